@@ -1,0 +1,53 @@
+/** Bundles the private workspaces into dist/. Third-party packages stay outside, as dependencies. */
+import { chmod, rm } from "node:fs/promises";
+import { fileURLToPath } from "node:url";
+import { build, type BuildOptions, type Plugin } from "esbuild";
+
+export const root = fileURLToPath(new URL("..", import.meta.url));
+
+/** What `exports` in package.json offers, by `import` and by `require`. */
+export const libraries: Record<string, string> = {
+  index: "packages/client/src/index.ts",
+  postings: "packages/postings/src/index.ts",
+};
+
+/** What runs as a process or a thread. */
+const programs: Record<string, string> = {
+  freshet: "packages/cli/src/main.ts",
+};
+
+const dependenciesStayOutside: Plugin = {
+  name: "dependencies-stay-outside",
+  setup(bundler) {
+    bundler.onResolve({ filter: /^[^./]/ }, ({ path, kind }) =>
+      kind === "entry-point" || /^(@freshet\/|freshet-cache)/.test(path) ? undefined : { external: true },
+    );
+  },
+};
+
+const common: BuildOptions = {
+  absWorkingDir: root,
+  bundle: true,
+  platform: "node",
+  target: "node20",
+  outdir: "dist",
+  logLevel: "warning",
+  plugins: [dependenciesStayOutside],
+};
+
+export async function bundle(): Promise<void> {
+  await rm(`${root}dist/chunks`, { recursive: true, force: true });
+  const modules: BuildOptions = {
+    ...common,
+    format: "esm",
+    splitting: true,
+    chunkNames: "chunks/[name]-[hash]",
+  };
+  await Promise.all([
+    // Built apart from the programs, so that the client shares no chunk with server code.
+    build({ ...modules, entryPoints: libraries }),
+    build({ ...common, entryPoints: libraries, format: "cjs", outExtension: { ".js": ".cjs" } }),
+    build({ ...modules, entryPoints: programs }),
+  ]);
+  await chmod(`${root}dist/freshet.js`, 0o755);
+}
