@@ -1,0 +1,3 @@
+export { degradedTtlMs } from "./degradation.js";
+export * from "./refresh-order.js";
+export { scoreBin, scoreBinCount } from "./scores.js";
