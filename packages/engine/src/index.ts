@@ -1,1 +1,5 @@
-export {};
+export { Columns, NONE } from "./columns.js";
+export { LinkedLists } from "./linked-lists.js";
+export { Lru } from "./policies/lru.js";
+export { MAX_HEAT, type Policy, type PolicyContext, type PolicyFactory } from "./policy.js";
+export { mix32, type Random, seededRandom } from "./random.js";
