@@ -1,0 +1,119 @@
+/**
+ * One operation on one key, in the same shape in the client, the router and the node. Its key and value are
+ * a range of some larger buffer, usually the batch that it came in, so passing it on copies nothing.
+ */
+import type { Answer } from "./answer.js";
+import { isText, NO_BYTES } from "./bytes.js";
+import type { FreshetError } from "./freshet-error.js";
+import { Kind, type Options } from "./generated/freshet/v1/pipeline.js";
+import { checkNamespace, checkTags, DEFAULT_NAMESPACE, invalid, limits, overLimit } from "./limits.js";
+import { slotOfBytes } from "./slot.js";
+
+export type OperationOptions = Partial<Omit<Options, "index">>;
+
+/** Indexed by Kind. */
+export const kindNames = [
+  "unknown",
+  "get",
+  "set",
+  "delete",
+  "fetch",
+  "increment",
+  "touch",
+  "lease",
+  "renew_lease",
+];
+
+/** Exactly one of `answer`, `fail` and `refuse` is called, once. */
+export abstract class Operation {
+  kind: Kind = Kind.UNSPECIFIED;
+  namespace = DEFAULT_NAMESPACE;
+  /** The key is `data[start, keyEnd)` and the value `data[keyEnd, end)`. */
+  data = NO_BYTES;
+  start = 0;
+  keyEnd = 0;
+  end = 0;
+  ttlMs = 0;
+  /** On the clock of `performance.now()`. */
+  deadlineMs = 0;
+  options: OperationOptions | undefined = undefined;
+  /** The slot if someone has worked it out, otherwise -1. */
+  knownSlot = -1;
+
+  /** The answer is lent for the length of the call. */
+  abstract answer(answer: Answer): void;
+  abstract fail(error: FreshetError): void;
+  /** The node does not own the slot and has applied nothing. `owner` is the instance that it thinks does. */
+  abstract refuse(owner: string): void;
+
+  get slot(): number {
+    if (this.knownSlot < 0) this.knownSlot = slotOfBytes(this.namespace, this.data, this.start, this.keyEnd);
+    return this.knownSlot;
+  }
+
+  get key(): string {
+    return this.data.toString("utf8", this.start, this.keyEnd);
+  }
+
+  /** Asks for the same as another. */
+  copyFrom(other: Operation): void {
+    this.kind = other.kind;
+    this.namespace = other.namespace;
+    this.data = other.data;
+    this.start = other.start;
+    this.keyEnd = other.keyEnd;
+    this.end = other.end;
+    this.ttlMs = other.ttlMs;
+    this.deadlineMs = other.deadlineMs;
+    this.options = other.options;
+    this.knownSlot = other.knownSlot;
+  }
+}
+
+let soundNamespace = DEFAULT_NAMESPACE;
+
+/** Names the first limit or rule that the operation breaks. */
+export function checkOperation(operation: Operation): FreshetError | undefined {
+  const { kind, data, start, keyEnd, end, ttlMs, namespace, options } = operation;
+  if (kind < Kind.GET || kind > Kind.RENEW_LEASE) return invalid(`there is no operation of kind ${kind}`);
+  if (keyEnd === start) return invalid("the key is empty");
+  if (keyEnd - start > limits.keyBytes) return overLimit("the key", keyEnd - start, limits.keyBytes, "bytes");
+  if (!isText(data, start, keyEnd)) return invalid("the key is not UTF-8");
+  if (end - keyEnd > limits.valueBytes)
+    return overLimit("the value", end - keyEnd, limits.valueBytes, "bytes");
+  if (ttlMs > limits.ttlMs) return overLimit("the TTL", ttlMs, limits.ttlMs, "ms");
+  if (kind >= Kind.LEASE && ttlMs > limits.leaseMs)
+    return overLimit("the lease", ttlMs, limits.leaseMs, "ms");
+  if (namespace !== soundNamespace) {
+    const error = checkNamespace(namespace);
+    if (error) return error;
+    soundNamespace = namespace;
+  }
+  return options && checkOptions(options);
+}
+
+function checkOptions({ tags, ifAbsent, ifVersion, lease }: OperationOptions): FreshetError | undefined {
+  if ([ifAbsent, ifVersion, lease].filter(Boolean).length > 1) {
+    return invalid("a write takes one condition: if absent, if version or a lease");
+  }
+  return tags && checkTags(tags);
+}
+
+/** Whether sending it again is harmless when the first try may have been applied. */
+export function isRepeatable({ kind, options }: Operation): boolean {
+  return (
+    kind !== Kind.INCREMENT &&
+    !(options?.ifAbsent || options?.ifVersion || (kind === Kind.SET && options?.lease))
+  );
+}
+
+/** Whether it may wait for a load or a lease, so that nothing should wait for it in turn. */
+export function mayWait({ kind }: Operation): boolean {
+  return kind === Kind.FETCH || kind === Kind.LEASE;
+}
+
+/** Whatever runs operations: a node's executor, or a dispatcher in front of many. */
+export interface Backend {
+  /** `nowMs` is `performance.now()`, read after the operation arrived. One reading serves a whole batch. */
+  execute(operation: Operation, nowMs: number): void;
+}
