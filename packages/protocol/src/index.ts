@@ -6,3 +6,8 @@ export { Kind, Outcome } from "./generated/freshet/v1/pipeline.js";
 export * from "./limits.js";
 export * from "./operation.js";
 export * from "./slot.js";
+export * from "./pipeline/dispatcher.js";
+export * from "./pipeline/link.js";
+export * from "./pipeline/request-batch.js";
+export * from "./pipeline/response-batch.js";
+export * from "./pipeline/stream-link.js";

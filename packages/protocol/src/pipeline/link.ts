@@ -1,0 +1,42 @@
+/** What a dispatcher sends operations down. */
+import type { Answer } from "../answer.js";
+import type { FreshetError } from "../freshet-error.js";
+import type { Operation } from "../operation.js";
+
+/** An operation on its way, with what the dispatcher and its link know about it. */
+export class Ticket {
+  readonly operation: Operation;
+  /** The order in which the dispatcher was given its operations. */
+  readonly sequence: number;
+  /** Its id on the link that has it. */
+  id = 0;
+  refusalsSeen = 0;
+  attempts = 0;
+  /** Whether it is counted among its slot's operations in flight. */
+  isCounted = false;
+  /** True once its caller has been told the end. A link drops such a ticket where it meets it. */
+  isSettled = false;
+  /** Why the last try came back. */
+  setback: string | undefined = undefined;
+
+  constructor(operation: Operation, sequence: number) {
+    this.operation = operation;
+    this.sequence = sequence;
+  }
+}
+
+/** A link reports each ticket that it is sent once, unless the ticket has been settled meanwhile. */
+export interface LinkListener {
+  answered(ticket: Ticket, answer: Answer): void;
+  failed(ticket: Ticket, error: FreshetError): void;
+  refused(ticket: Ticket, owner: string): void;
+  /** The connection failed. A ticket that was sent may have been applied. */
+  returned(ticket: Ticket, wasSent: boolean, cause: FreshetError): void;
+}
+
+export interface Link {
+  readonly address: string;
+  send(ticket: Ticket): void;
+  /** Visits the tickets that it has yet to report, and lets go of those that are settled after the visit. */
+  sweep(visit: (ticket: Ticket) => void): void;
+}

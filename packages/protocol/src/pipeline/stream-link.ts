@@ -1,0 +1,200 @@
+/**
+ * The calling end of a Pipeline stream. It gathers a turn's operations into batches, and opens the stream
+ * again whenever there is something to send.
+ *
+ * Nothing is written until the server's headers have come. So after a failed connection every operation is
+ * known not to have been sent, and even an increment can be tried elsewhere.
+ */
+import { performance } from "node:perf_hooks";
+import type { Client, ClientDuplexStream, Metadata } from "@grpc/grpc-js";
+import { FreshetError, fromStatus, type Status, toFreshetError } from "../freshet-error.js";
+import { Outcome } from "../generated/freshet/v1/pipeline.js";
+import type { Link, LinkListener, Ticket } from "./link.js";
+import { encodeRequestBatch } from "./request-batch.js";
+import { ResponseBatchReader } from "./response-batch.js";
+
+export const PIPELINE_PATH = "/freshet.v1.Cache/Pipeline";
+/** The header that makes a stream direct. */
+export const NODE_HEADER = "freshet-node";
+
+/** A batch leaves before the turn ends when it is this large, so that both ends work at once. */
+const BATCH_OPERATIONS = 128;
+const BATCH_BYTES = 64 * 1024;
+/** A peer that accepts the connection and then says nothing is given up after this. */
+const HANDSHAKE_MS = 3000;
+
+export const asIs = (bytes: Buffer): Buffer => bytes;
+
+export interface StreamLinkOptions {
+  readonly address: string;
+  readonly client: Client;
+  readonly metadata: () => Metadata;
+  readonly listener: LinkListener;
+  /** Called with no error when the stream has opened, and with one when it has failed. */
+  readonly onState?: (error?: FreshetError) => void;
+}
+
+export class StreamLink implements Link {
+  readonly address: string;
+  private readonly options: StreamLinkOptions;
+  private readonly answers = new ResponseBatchReader();
+  private stream: ClientDuplexStream<Buffer, Buffer> | undefined;
+  private handshake: NodeJS.Timeout | undefined;
+  private isWritable = false;
+  private isFlushDue = false;
+  private waiting: Ticket[] = [];
+  private waitingBytes = 0;
+  /** By id. An id is used again only after its answer, even when its ticket was given up long before. */
+  private sent: (Ticket | undefined)[] = [];
+  private freeIds: number[] = [];
+  private refusalsSeen = 0;
+
+  constructor(options: StreamLinkOptions) {
+    this.address = options.address;
+    this.options = options;
+  }
+
+  send(ticket: Ticket): void {
+    ticket.refusalsSeen = this.refusalsSeen;
+    this.waiting.push(ticket);
+    this.waitingBytes += ticket.operation.end - ticket.operation.start;
+    if (!this.isWritable) return this.connect();
+    if (this.waiting.length >= BATCH_OPERATIONS || this.waitingBytes >= BATCH_BYTES) return this.flush();
+    if (this.isFlushDue) return;
+    this.isFlushDue = true;
+    setImmediate(this.flushTurn);
+  }
+
+  sweep(visit: (ticket: Ticket) => void): void {
+    for (const ticket of [...this.waiting, ...this.sent]) if (ticket && !ticket.isSettled) visit(ticket);
+    this.waiting = this.waiting.filter((ticket) => !ticket.isSettled);
+    this.sent = this.sent.map((ticket) => (ticket?.isSettled ? undefined : ticket));
+  }
+
+  connect(): void {
+    if (this.stream) return;
+    const { client, metadata, onState } = this.options;
+    const stream = client.makeBidiStreamRequest(PIPELINE_PATH, asIs, asIs, metadata());
+    const whileCurrent =
+      <T>(handle: (event: T) => void) =>
+      (event: T) => {
+        if (this.stream === stream) handle(event);
+      };
+    const resume = (): void => {
+      this.isWritable = true;
+      this.flush();
+    };
+    this.stream = stream;
+    this.handshake = setTimeout(() => this.reset(this.unavailable("it does not answer")), HANDSHAKE_MS);
+    stream.on(
+      "metadata",
+      whileCurrent(() => {
+        clearTimeout(this.handshake);
+        resume();
+        onState?.();
+      }),
+    );
+    stream.on("drain", whileCurrent(resume));
+    stream.on(
+      "data",
+      whileCurrent((batch: Buffer) => this.receive(batch)),
+    );
+    stream.on(
+      "error",
+      whileCurrent((status: Status) => this.reset(this.causeOf(status))),
+    );
+    // A failure's status comes in the same turn as the end of the data, and says more.
+    stream.on("end", () =>
+      setImmediate(
+        whileCurrent(() => this.reset(this.unavailable("it ended the stream"))),
+        undefined,
+      ),
+    );
+  }
+
+  /** Drops the stream and returns every ticket. The next `send` opens another. */
+  reset(cause: FreshetError): void {
+    const { stream, sent, waiting } = this;
+    clearTimeout(this.handshake);
+    this.stream = undefined;
+    this.isWritable = false;
+    this.sent = [];
+    this.freeIds = [];
+    this.waiting = [];
+    this.waitingBytes = this.refusalsSeen = 0;
+    stream?.cancel();
+    const { listener, onState } = this.options;
+    for (const ticket of sent) if (ticket && !ticket.isSettled) listener.returned(ticket, true, cause);
+    for (const ticket of waiting) if (!ticket.isSettled) listener.returned(ticket, false, cause);
+    if (stream) onState?.(cause);
+  }
+
+  private readonly flushTurn = (): void => {
+    this.isFlushDue = false;
+    this.flush();
+  };
+
+  private flush(): void {
+    const { waiting, stream } = this;
+    const nowMs = performance.now();
+    let next = 0;
+    while (stream && this.isWritable && next < waiting.length) {
+      const batch: Ticket[] = [];
+      const { refusalsSeen } = waiting[next];
+      for (
+        let bytes = 0;
+        next < waiting.length && batch.length < BATCH_OPERATIONS && bytes < BATCH_BYTES;
+        next++
+      ) {
+        const ticket = waiting[next];
+        if (ticket.refusalsSeen !== refusalsSeen) break;
+        if (ticket.isSettled) continue;
+        ticket.id = this.freeIds.pop() ?? this.sent.length;
+        this.sent[ticket.id] = ticket;
+        bytes += ticket.operation.end - ticket.operation.start;
+        batch.push(ticket);
+      }
+      if (batch.length > 0) this.isWritable = stream.write(encodeRequestBatch(batch, refusalsSeen, nowMs));
+    }
+    this.waiting = waiting.slice(next);
+    this.waitingBytes = 0;
+  }
+
+  private receive(batch: Buffer): void {
+    const { answers, stream } = this;
+    const { listener } = this.options;
+    try {
+      answers.open(batch);
+    } catch (error) {
+      return this.reset(toFreshetError(error));
+    }
+    while (answers.hasNext && this.stream === stream) {
+      const id = answers.next();
+      if (id >= this.sent.length) return this.reset(this.unavailable("it answered what was not asked"));
+      const ticket = this.sent[id];
+      this.sent[id] = undefined;
+      this.freeIds.push(id);
+      if (answers.outcome === Outcome.REFUSED) this.refusalsSeen++;
+      if (!ticket || ticket.isSettled) continue;
+      if (answers.outcome < Outcome.REFUSED) listener.answered(ticket, answers);
+      else if (answers.outcome === Outcome.REFUSED) listener.refused(ticket, answers.details?.owner ?? "");
+      else {
+        const { code = 0, message = "" } = answers.details?.failure ?? {};
+        listener.failed(ticket, fromStatus({ code, details: message }));
+      }
+    }
+  }
+
+  /** Only a refusal of the caller or of its batch is final. Anything else is a connection's trouble. */
+  private causeOf(status: Status): FreshetError {
+    const error = fromStatus(status);
+    const isFinal = ["UNAUTHENTICATED", "PERMISSION_DENIED", "INVALID_ARGUMENT", "UNIMPLEMENTED"].includes(
+      error.code,
+    );
+    return isFinal ? error : this.unavailable(error.message);
+  }
+
+  private unavailable(reason: string): FreshetError {
+    return new FreshetError("UNAVAILABLE", `cannot reach ${this.address}: ${reason}`);
+  }
+}
