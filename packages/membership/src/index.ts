@@ -5,3 +5,4 @@ export { place, type Placeable, type Placement } from "./placement.js";
 export { seededRandom, type Random } from "./random.js";
 export type { Effect, Packet } from "./swim/packet.js";
 export { DEFAULT_TIMING, TICK_MS, type Timing } from "./swim/timing.js";
+export { Swim, type SwimOptions } from "./swim/swim.js";

@@ -77,8 +77,10 @@ export function restate(rumour: Rumour, state: Member["state"], accuser = ""): R
   return { member: { ...rumour.member, state }, precedence: rumour.precedence, accuser };
 }
 
-/** Room for rumours and text in a packet, such that it crosses a 1,400-byte link whole, sealed or not. */
-export const PACKET_ROOM_BYTES = 1_250;
+/** The room for rumours in a packet that is to stay within 1,400 bytes, with its header and its seal. */
+export function roomBytes(sender: Rumour): number {
+  return 1_260 - rumourBytes(sender);
+}
 
 /** No less than the rumour takes on the wire. */
 export function rumourBytes({ member, accuser }: Rumour): number {

@@ -14,8 +14,8 @@ export interface Timing {
   readonly forgetLeftMs: number;
   /** How long the serving thread may be blocked before gossip falls silent, so that the member is expelled. */
   readonly stuckMs: number;
-  /** How long starting waits for a seed, and leaving for the others' answers. */
-  readonly patienceMs: number;
+  /** How long `start` waits for a seed to answer. */
+  readonly seedWaitMs: number;
 }
 
 export const DEFAULT_TIMING: Timing = {
@@ -26,7 +26,7 @@ export const DEFAULT_TIMING: Timing = {
   forgetDeadMs: 3_600_000,
   forgetLeftMs: 60_000,
   stuckMs: 10_000,
-  patienceMs: 1_500,
+  seedWaitMs: 1_500,
 };
 
 /** How often the core expects `tick`. */

@@ -1,0 +1,224 @@
+/**
+ * One member's side of the gossip, with no I/O: events go in and effects come out. It follows Das, Gupta and
+ * Motivala, "SWIM: Scalable Weakly-consistent Infection-style Process Group Membership Protocol", with
+ * Lifeguard's three additions.
+ *
+ * A packet names the process it is for, and any other takes nothing from it and only says who it is. So a
+ * restart or a reused address is noticed at the first probe, and a packet replayed elsewhere does nothing.
+ */
+import { newMember, type Identity, type Member, type MemberUpdate, type Standing } from "../member.js";
+import type { Random } from "../random.js";
+import type { Context } from "./context.js";
+import { Farewell } from "./farewell.js";
+import { Judge } from "./judge.js";
+import { LocalHealth } from "./local-health.js";
+import { Outbox } from "./outbox.js";
+import type { Effect, Packet } from "./packet.js";
+import { Prober } from "./prober.js";
+import { RumourQueue } from "./rumour-queue.js";
+import { Seeker } from "./seeker.js";
+import { Sync } from "./sync.js";
+import { DEFAULT_TIMING, TICK_MS, type Timing } from "./timing.js";
+import { View } from "./view.js";
+
+const GOSSIP_FANOUT = 3;
+const FORGET_INTERVAL_MS = 1_000;
+/** A longer gap between events means that the member was frozen or starved. */
+const PAUSE_MS = 4 * TICK_MS;
+
+export interface SwimOptions {
+  readonly cluster: string;
+  readonly self: Identity;
+  /** gRPC addresses. */
+  readonly seeds?: readonly string[];
+  readonly random: Random;
+  readonly timing?: Partial<Timing>;
+}
+
+export class Swim {
+  readonly #cluster: string;
+  readonly #view: View;
+  readonly #context: Context & { nowMs: number };
+  readonly #queue = new RumourQueue();
+  readonly #health = new LocalHealth();
+  readonly #outbox: Outbox;
+  readonly #judge: Judge;
+  readonly #prober: Prober;
+  readonly #sync: Sync;
+  readonly #seeker: Seeker;
+  #farewell: Farewell | undefined;
+  #lastEventAtMs: number | undefined;
+  #nextGossipAtMs = 0;
+  #nextForgetAtMs = 0;
+  #reported: { version: number; standing: Standing };
+
+  constructor({ cluster, self, seeds = [], random, timing }: SwimOptions) {
+    const view = new View({ member: newMember(self), precedence: self.boot, accuser: "" }, random);
+    const outbox = new Outbox(cluster, view, this.#queue);
+    const send = outbox.send.bind(outbox);
+    this.#cluster = cluster;
+    this.#view = view;
+    this.#outbox = outbox;
+    this.#context = { timing: { ...DEFAULT_TIMING, ...timing }, random, view, nowMs: 0, send };
+    this.#judge = new Judge(this.#context, {
+      queue: this.#queue,
+      health: this.#health,
+      tell: (suspect) => this.#prober.ping(suspect),
+      warn: (message) => outbox.add({ type: "warning", message }),
+    });
+    this.#prober = new Prober(this.#context, this.#health, (target) => this.#judge.accuse(target));
+    this.#sync = new Sync(this.#context);
+    this.#seeker = new Seeker(this.#context, (address) => outbox.knock(address));
+    this.#seeker.setSeeds(seeds, false);
+    this.#queue.add(view.self);
+    this.#reported = { version: view.version, standing: this.standing };
+  }
+
+  get self(): Member {
+    return this.#view.self.member;
+  }
+
+  get standing(): Standing {
+    if (this.#sync.hasWholeView) return "joined";
+    return this.#view.size > 1 || this.#seeker.expectsOthers ? "seeking" : "alone";
+  }
+
+  /** Everyone by name, with this member and the lately departed. The same array until something changes. */
+  members(): readonly Member[] {
+    return this.#view.members();
+  }
+
+  /** Call it every `TICK_MS`. `nowMs` may start anywhere. */
+  tick(nowMs: number): readonly Effect[] {
+    this.#advance(nowMs);
+    if (this.self.state === "left") {
+      this.#farewell?.tick();
+    } else {
+      this.#prober.tick();
+      this.#judge.tick();
+      this.#seeker.tick();
+      this.#sync.tick();
+      this.#gossip();
+      this.#forget();
+    }
+    return this.#effects();
+  }
+
+  receive(packet: Packet, nowMs: number): readonly Effect[] {
+    this.#advance(nowMs);
+    if (packet.cluster !== this.#cluster) this.#refuse(packet);
+    else if (packet.recipientBoot !== this.self.boot || packet.message.type === "knock") this.#greet(packet);
+    else this.#handle(packet);
+    return this.#effects();
+  }
+
+  update(update: MemberUpdate, nowMs: number): readonly Effect[] {
+    this.#advance(nowMs);
+    if (this.self.state !== "left") {
+      const { draining = this.self.draining, weight = this.self.weight } = update;
+      this.#judge.announce({ draining, weight, configHash: update.configHash ?? this.self.configHash });
+      this.#gossip();
+    }
+    return this.#effects();
+  }
+
+  /** Replaces the seeds. `hasUnresolved` says that a name gave no address, so there may be more. */
+  setSeeds(addresses: readonly string[], hasUnresolved = false): readonly Effect[] {
+    this.#seeker.setSeeds(addresses, hasUnresolved);
+    return this.#effects();
+  }
+
+  /** Keep the events coming until the `left` effect. */
+  leave(nowMs: number): readonly Effect[] {
+    this.#advance(nowMs);
+    if (this.self.state !== "left") {
+      this.#judge.announce({ state: "left" });
+      this.#farewell = new Farewell(this.#context, (witness) => this.#prober.ping(witness));
+      this.#farewell.tick();
+    }
+    return this.#effects();
+  }
+
+  #advance(nowMs: number): void {
+    const gapMs = Math.max(0, nowMs - (this.#lastEventAtMs ?? nowMs));
+    this.#lastEventAtMs = nowMs;
+    // After a pause the answers are waiting in the socket, and must be read before anything times out.
+    this.#context.nowMs += gapMs > PAUSE_MS ? TICK_MS : gapMs;
+    if (gapMs > PAUSE_MS) this.#health.worsen();
+  }
+
+  #refuse({ cluster, sender }: Packet): void {
+    const message =
+      `Refused gossip from ${sender.member.address}: it belongs to the cluster ${JSON.stringify(cluster)}, ` +
+      `and this is ${JSON.stringify(this.#cluster)}.`;
+    this.#outbox.add({ type: "warning", message });
+  }
+
+  #greet({ sender: { member }, message }: Packet): void {
+    const dialled = message.type === "knock" ? message.dialled : "";
+    if (member.name === this.self.name && member.boot === this.self.boot) this.#seeker.found(dialled, member);
+    else if (message.type !== "greeting") this.#outbox.send(member, { type: "greeting", dialled }, []);
+  }
+
+  #handle({ sender, message, rumours }: Packet): void {
+    const from = sender.member;
+    const isStranger = !this.#view.holdsLive(from);
+    const isHistory = message.type === "sync-reply" && !this.#sync.hasWholeView;
+    this.#judge.hear(sender);
+    for (const rumour of rumours) this.#judge.hear(rumour, isHistory);
+
+    switch (message.type) {
+      case "greeting":
+        this.#seeker.found(message.dialled, from);
+        if (isStranger && from.state !== "left") this.#sync.begin(from);
+        return;
+      case "ping":
+        return this.#outbox.send(from, { type: "ack", probe: message.probe });
+      case "ping-request":
+        return this.#prober.onPingRequest(from, message.probe, message.target);
+      case "ack":
+        this.#farewell?.onAck(message.probe);
+        return this.#prober.onAck(message.probe);
+      case "nack":
+        return this.#prober.onNack(from, message.probe);
+      case "sync":
+        return this.#sync.onSync(from, message);
+      case "sync-reply":
+        return this.#sync.onReply(from, message);
+    }
+  }
+
+  #gossip(): void {
+    const { nowMs, timing } = this.#context;
+    if (nowMs < this.#nextGossipAtMs || this.#queue.isEmpty) return;
+    this.#nextGossipAtMs = nowMs + timing.gossipIntervalMs;
+    for (const member of this.#view.pick(GOSSIP_FANOUT)) {
+      if (!this.#queue.isEmpty) this.#outbox.send(member, { type: "gossip" });
+    }
+  }
+
+  #forget(): void {
+    const { nowMs, timing } = this.#context;
+    if (nowMs < this.#nextForgetAtMs) return;
+    this.#nextForgetAtMs = nowMs + FORGET_INTERVAL_MS;
+    for (const { member, sinceMs } of this.#view.departed()) {
+      if (nowMs - sinceMs < (member.state === "dead" ? timing.forgetDeadMs : timing.forgetLeftMs)) continue;
+      this.#view.forget(member.name);
+      this.#queue.drop(member.name);
+    }
+  }
+
+  #effects(): Effect[] {
+    const { version } = this.#view;
+    const { standing } = this;
+    if (version !== this.#reported.version || standing !== this.#reported.standing) {
+      this.#reported = { version, standing };
+      this.#outbox.add({ type: "changed" });
+    }
+    if (this.#farewell?.isOver) {
+      this.#farewell = undefined;
+      this.#outbox.add({ type: "left" });
+    }
+    return this.#outbox.drain();
+  }
+}
