@@ -1,0 +1,52 @@
+/** Lays the file, the variables and the flags over each other, and validates the result once. */
+import { FreshetError } from "@freshet/protocol";
+import { fileLayer } from "./file-layer.js";
+import type { Layer } from "./layer.js";
+import { type Config, settings } from "./schema.js";
+import { isMapping } from "./setting.js";
+import { variableLayers } from "./variable-layers.js";
+
+export interface ConfigSources {
+  readonly file?: string;
+  readonly environment?: NodeJS.ProcessEnv;
+  /** By top-level key: `--data-dir` is `dataDir`. */
+  readonly flags?: Layer["values"];
+}
+
+export function loadConfig({ file, environment = {}, flags = {} }: ConfigSources): Config {
+  const path = file ?? environment.FRESHET_CONFIG;
+  return resolveLayers([
+    ...(path ? [fileLayer(path)] : []),
+    ...variableLayers(environment),
+    { values: flags, locate: ([key]) => `--${key.replace(/[A-Z]/g, "-$&").toLowerCase()}` },
+  ]);
+}
+
+/** Validates settings that are given as an object in the shape of the file. */
+export function parseConfig(values: Layer["values"] = {}): Config {
+  return resolveLayers([{ values, locate: (path) => path.join(".") }]);
+}
+
+export function resolveLayers(layers: readonly Layer[]): Config {
+  const result = settings.schema.safeParse(layers.map(({ values }): unknown => values).reduce(overlay, {}));
+  if (result.success) return result.data;
+  const { message, path: keys } = result.error.issues[0];
+  const path = keys.filter((key) => typeof key === "string");
+  const culprit = path.length === 0 ? undefined : layers.findLast(({ values }) => holds(values, path));
+  const place = culprit?.locate(path) ?? path.join(".");
+  throw new FreshetError("INVALID_ARGUMENT", place ? `${place}: ${message}` : message);
+}
+
+function overlay(below: unknown, above: unknown): unknown {
+  if (!isMapping(below) || !isMapping(above)) return above ?? below ?? above;
+  const merged = new Map(Object.entries(below));
+  for (const [key, value] of Object.entries(above)) {
+    if (value !== undefined) merged.set(key, overlay(merged.get(key), value));
+  }
+  return Object.fromEntries(merged);
+}
+
+function holds(value: unknown, [key, ...rest]: readonly string[]): boolean {
+  if (key === undefined || Array.isArray(value)) return value !== undefined;
+  return isMapping(value) && Object.hasOwn(value, key) && holds(value[key], rest);
+}

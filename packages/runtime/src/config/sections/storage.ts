@@ -1,0 +1,14 @@
+/** What a node keeps, and how many nodes keep it. */
+import { integer, size } from "../setting.js";
+
+export const storage = {
+  memory: size(
+    "What a node may use for entries, their indexes included. Nodes take slots in proportion to it.",
+    "256MiB",
+    { min: "1MiB" },
+  ),
+  replicas: integer("Copies of each entry in all. Each one more costs its memory and a hop on writes.", 1, {
+    min: 1,
+    max: 5,
+  }),
+};

@@ -1,0 +1,110 @@
+/**
+ * What every member stands on, whatever its role. Calls come in only through `addService` and `route` and go
+ * out only through `peer`, so that whatever must hold for all of them is enforced in one place.
+ */
+import { CHANNEL_OPTIONS } from "@freshet/protocol";
+import {
+  ChannelCredentials,
+  type ChannelOptions,
+  Metadata,
+  type ServiceDefinition,
+  setLogger,
+  type UntypedServiceImplementation,
+} from "@grpc/grpc-js";
+import type { Tracer } from "@opentelemetry/api";
+import { Registry } from "prom-client";
+import { advertisedAddress, HTTP_PORT_OFFSET } from "./address.js";
+import type { Config } from "./config/schema.js";
+import { GrpcServer } from "./grpc-server.js";
+import { HttpServer, type RouteHandler, sendText } from "./http-server.js";
+import { createLog, type Log } from "./log.js";
+import { registerProcessMetrics } from "./process-metrics.js";
+import { createTracer, startTracing } from "./tracing.js";
+
+export type Role = "node" | "router" | "refresher";
+
+/** How to call another member: `new Client(address, credentials, options)`, with `metadata` on each call. */
+export interface Peer {
+  readonly address: string;
+  readonly credentials: ChannelCredentials;
+  readonly options: ChannelOptions;
+  readonly metadata: Metadata;
+}
+
+export interface Host {
+  readonly role: Role;
+  readonly name: string;
+  /** The gRPC address at which others reach this member. */
+  readonly address: string;
+  readonly config: Config;
+  readonly log: Log;
+  readonly metrics: Registry;
+  /** Undefined when tracing is off, so that a hot path skips all of it with one test. */
+  readonly tracer: Tracer | undefined;
+  /** Call before `listen`. */
+  addService(definition: ServiceDefinition, implementation: UntypedServiceImplementation): void;
+  /** Serves a path on the HTTP port. One that ends in `/*` takes all below it that has no route of its own. */
+  route(path: string, handler: RouteHandler): void;
+  peer(address: string): Peer;
+  listen(): Promise<void>;
+  /** Sets what gRPC health and `/readyz` answer. A member starts out not ready. */
+  setReady(isReady: boolean): void;
+  close(): Promise<void>;
+}
+
+export function createHost(role: Role, config: Config): Host {
+  const address = advertisedAddress(config);
+  const name = config.name ?? `${role}@${address}`.slice(0, 128);
+  const log = createLog(config.log, name);
+  const tracer = createTracer();
+  const metrics = new Registry();
+  const grpc = new GrpcServer();
+  const http = new HttpServer(log);
+  let isReady = false;
+  let stopTracing: (() => Promise<void>) | undefined;
+  const stopSampling = registerProcessMetrics(metrics, role, () => isReady);
+
+  // grpc-js prints the failures that it also returns, which would tell each of them twice.
+  if (!process.env.GRPC_TRACE) setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(" ")) });
+
+  http.route("/healthz", (_, response) => sendText(response, 200, "alive\n"));
+  http.route("/readyz", (_, response) =>
+    isReady ? sendText(response, 200, "ready\n") : sendText(response, 503, "not serving\n"),
+  );
+  http.route("/metrics", async (_, response) => {
+    const text = await metrics.metrics();
+    response.writeHead(200, { "content-type": metrics.contentType }).end(text);
+  });
+
+  return {
+    role,
+    name,
+    address,
+    config,
+    log,
+    metrics,
+    tracer,
+    addService: (definition, implementation) => grpc.addService(definition, implementation),
+    route: (path, handler) => http.route(path, handler),
+    peer: (peerAddress) => ({
+      address: peerAddress,
+      credentials: ChannelCredentials.createInsecure(),
+      options: CHANNEL_OPTIONS,
+      metadata: new Metadata(),
+    }),
+    async listen() {
+      if (tracer) stopTracing = await startTracing(`freshet-${role}`, name, log);
+      await grpc.listen(config.host, config.port);
+      await http.listen(config.host, config.port + HTTP_PORT_OFFSET);
+    },
+    setReady(value) {
+      isReady = value;
+      grpc.setServing(value);
+    },
+    async close() {
+      stopSampling();
+      await Promise.all([grpc.close(), http.close()]);
+      await stopTracing?.();
+    },
+  };
+}

@@ -1,0 +1,38 @@
+/** One line per event: JSON for a collector, or aligned text for a person. Lines within a span carry its ids. */
+import { trace } from "@opentelemetry/api";
+import { destination, type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
+import type { Config } from "./config/schema.js";
+import { printable } from "./printable.js";
+
+export type Log = Logger;
+
+export function createLog(
+  { level, format }: Config["log"],
+  member: string,
+  output: DestinationStream = destination({ fd: 1, sync: true }),
+): Log {
+  const isPretty = format === "pretty" || (format === "auto" && process.stdout.isTTY);
+  return pino(
+    {
+      level,
+      base: { member },
+      timestamp: stdTimeFunctions.isoTime,
+      formatters: { level: (label) => ({ level: label }) },
+      mixin: () => {
+        const span = trace.getActiveSpan()?.spanContext();
+        return span ? { traceId: span.traceId, spanId: span.spanId } : {};
+      },
+    },
+    isPretty ? { write: (line) => output.write(`${prettyLine(line)}\n`) } : output,
+  );
+}
+
+function prettyLine(json: string): string {
+  const { time, level, member, msg = "", ...fields } = JSON.parse(json) as Record<string, string>;
+  const details = Object.entries<unknown>(fields).map(([name, value]) => {
+    const shown = name === "err" ? ((value as Partial<Error> | null)?.message ?? value) : value;
+    return ` ${name}=${typeof shown === "string" && /^[^\s"]+$/.test(shown) ? shown : JSON.stringify(shown)}`;
+  });
+  const clock = new Date(time).toTimeString().slice(0, 8);
+  return printable(`${clock} ${level.toUpperCase().padEnd(5)} ${member}: ${msg}${details.join("")}`);
+}

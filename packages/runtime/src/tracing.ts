@@ -1,0 +1,64 @@
+/**
+ * Tracing is on only when the standard `OTEL_*` variables name somewhere to send spans, and only then is the
+ * SDK loaded. Context travels by hand, as a W3C `traceparent`, because one batch carries many callers' traces.
+ */
+import { setTimeout as sleep } from "node:timers/promises";
+import { diag, DiagLogLevel, trace, type Tracer } from "@opentelemetry/api";
+import type { Log } from "./log.js";
+import { version } from "./version.js";
+
+/** How long a stopping member waits for a collector to take its last spans. */
+const FLUSH_MS = 2000;
+const COMPLAINT_INTERVAL_MS = 60_000;
+
+export function isTracingOn(environment: NodeJS.ProcessEnv): boolean {
+  const exporter = environment.OTEL_TRACES_EXPORTER?.trim();
+  if (environment.OTEL_SDK_DISABLED?.trim().toLowerCase() === "true" || exporter === "none") return false;
+  return Boolean(
+    exporter ||
+      environment.OTEL_EXPORTER_OTLP_ENDPOINT?.trim() ||
+      environment.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim(),
+  );
+}
+
+/** Its spans are recorded once `startTracing` has resolved. */
+export function createTracer(): Tracer | undefined {
+  return isTracingOn(process.env) ? trace.getTracer("freshet", version) : undefined;
+}
+
+/** Loads and starts the SDK. Returns the function that flushes and stops it. */
+export async function startTracing(service: string, instance: string, log: Log): Promise<() => Promise<void>> {
+  const { NodeSDK, resources } = await import("@opentelemetry/sdk-node");
+  if (!process.env.OTEL_LOG_LEVEL) reportFailuresTo(log);
+  const sdk = new NodeSDK({
+    resource: resources
+      .defaultResource()
+      .merge(
+        resources.resourceFromAttributes({
+          "service.name": service,
+          "service.instance.id": instance,
+          "service.version": version,
+        }),
+      ),
+    // The process detector would export the command line, and the others ask the network.
+    resourceDetectors: [resources.envDetector],
+    // Left out, these two would export to the collector as well.
+    metricReaders: [],
+    logRecordProcessors: [],
+  });
+  sdk.start();
+  return async () => {
+    await Promise.race([sdk.shutdown().catch(() => {}), sleep(FLUSH_MS, undefined, { ref: false })]);
+  };
+}
+
+/** A collector that is down fails every export, and one line a minute says that well enough. */
+function reportFailuresTo(log: Log): void {
+  let quietUntilMs = 0;
+  const warn = (cause: string): void => {
+    if (performance.now() < quietUntilMs) return;
+    quietUntilMs = performance.now() + COMPLAINT_INTERVAL_MS;
+    log.warn({ cause: /"message":"([^"]+)"/.exec(cause)?.[1] ?? cause }, "spans are being lost");
+  };
+  diag.setLogger({ error: warn, warn, info: warn, debug: warn, verbose: warn }, DiagLogLevel.ERROR);
+}
