@@ -1,7 +1,7 @@
 /** `host:port` addresses, with IPv6 hosts in brackets, and the three ports that a member takes. */
 import { isIP, isIPv6 } from "node:net";
 import { networkInterfaces } from "node:os";
-import { FreshetError } from "@freshet/protocol";
+import { invalid } from "@freshet/protocol";
 
 export const DEFAULT_PORT = 7420;
 export const GOSSIP_PORT_OFFSET = 1;
@@ -20,7 +20,7 @@ export function parseAddress(text: string): { host: string; port: number | undef
   const isHost = bracketed ? isIPv6(bracketed) : plain && (isIP(plain) !== 0 || !/^[\d.]+$/.test(plain));
   if (!isHost || port === 0 || (port ?? 0) > 65_535) {
     const quoted = JSON.stringify(text.slice(0, 80));
-    throw new FreshetError("INVALID_ARGUMENT", `${quoted} is not an address such as 127.0.0.1:${DEFAULT_PORT}`);
+    throw invalid(`${quoted} is not an address such as 127.0.0.1:${DEFAULT_PORT}`);
   }
   return { host: bracketed ?? plain, port };
 }

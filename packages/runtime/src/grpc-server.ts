@@ -1,6 +1,6 @@
 /** A member's gRPC port, with the standard health and reflection services beside the member's own. */
 import { lookup } from "node:dns/promises";
-import { SERVER_OPTIONS } from "@freshet/protocol";
+import { serverChannelOptions } from "@freshet/protocol";
 import { fileDescriptors } from "@freshet/protocol/generated/descriptors";
 import {
   Server,
@@ -18,7 +18,7 @@ const CLOSE_GRACE_MS = 1000;
 const WHOLE_SERVER = "";
 
 export class GrpcServer {
-  readonly #server = new Server(SERVER_OPTIONS);
+  readonly #server = new Server(serverChannelOptions);
   readonly #health = new HealthImplementation({ [WHOLE_SERVER]: "NOT_SERVING" });
   readonly #serviceNames: string[] = [];
 

@@ -2,7 +2,7 @@
  * What every member stands on, whatever its role. Calls come in only through `addService` and `route` and go
  * out only through `peer`, so that whatever must hold for all of them is enforced in one place.
  */
-import { CHANNEL_OPTIONS } from "@freshet/protocol";
+import { clientChannelOptions } from "@freshet/protocol";
 import {
   ChannelCredentials,
   type ChannelOptions,
@@ -89,7 +89,7 @@ export function createHost(role: Role, config: Config): Host {
     peer: (peerAddress) => ({
       address: peerAddress,
       credentials: ChannelCredentials.createInsecure(),
-      options: CHANNEL_OPTIONS,
+      options: clientChannelOptions,
       metadata: new Metadata(),
     }),
     async listen() {

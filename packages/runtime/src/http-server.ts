@@ -5,7 +5,11 @@ import { formatAddress } from "./address.js";
 import { listenFailure } from "./listen-failure.js";
 import type { Log } from "./log.js";
 
-export type RouteHandler = (request: IncomingMessage, response: ServerResponse, url: URL) => void | Promise<void>;
+export type RouteHandler = (
+  request: IncomingMessage,
+  response: ServerResponse,
+  url: URL,
+) => void | Promise<void>;
 
 const MAX_CONNECTIONS = 256;
 
@@ -40,7 +44,8 @@ export class HttpServer {
   async #answer(request: IncomingMessage, response: ServerResponse): Promise<void> {
     response.setHeader("x-content-type-options", "nosniff");
     const target = `http://member${request.url}`;
-    if (!request.url?.startsWith("/") || !URL.canParse(target)) return sendText(response, 400, "bad request\n");
+    if (!request.url?.startsWith("/") || !URL.canParse(target))
+      return sendText(response, 400, "bad request\n");
     const url = new URL(target);
     const handler = this.#find(url.pathname);
     if (!handler) return sendText(response, 404, "not found\n");

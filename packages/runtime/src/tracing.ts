@@ -16,8 +16,8 @@ export function isTracingOn(environment: NodeJS.ProcessEnv): boolean {
   if (environment.OTEL_SDK_DISABLED?.trim().toLowerCase() === "true" || exporter === "none") return false;
   return Boolean(
     exporter ||
-      environment.OTEL_EXPORTER_OTLP_ENDPOINT?.trim() ||
-      environment.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim(),
+    environment.OTEL_EXPORTER_OTLP_ENDPOINT?.trim() ||
+    environment.OTEL_EXPORTER_OTLP_TRACES_ENDPOINT?.trim(),
   );
 }
 
@@ -27,19 +27,21 @@ export function createTracer(): Tracer | undefined {
 }
 
 /** Loads and starts the SDK. Returns the function that flushes and stops it. */
-export async function startTracing(service: string, instance: string, log: Log): Promise<() => Promise<void>> {
+export async function startTracing(
+  service: string,
+  instance: string,
+  log: Log,
+): Promise<() => Promise<void>> {
   const { NodeSDK, resources } = await import("@opentelemetry/sdk-node");
   if (!process.env.OTEL_LOG_LEVEL) reportFailuresTo(log);
   const sdk = new NodeSDK({
-    resource: resources
-      .defaultResource()
-      .merge(
-        resources.resourceFromAttributes({
-          "service.name": service,
-          "service.instance.id": instance,
-          "service.version": version,
-        }),
-      ),
+    resource: resources.defaultResource().merge(
+      resources.resourceFromAttributes({
+        "service.name": service,
+        "service.instance.id": instance,
+        "service.version": version,
+      }),
+    ),
     // The process detector would export the command line, and the others ask the network.
     resourceDetectors: [resources.envDetector],
     // Left out, these two would export to the collector as well.

@@ -1,6 +1,6 @@
 /** Reads the YAML file, however an editor saved it. */
 import { closeSync, openSync, readSync } from "node:fs";
-import { FreshetError } from "@freshet/protocol";
+import { invalid } from "@freshet/protocol";
 import { isMap, isScalar, LineCounter, parseDocument } from "yaml";
 import type { Layer } from "./layer.js";
 import { isMapping } from "./setting.js";
@@ -43,7 +43,9 @@ export function parseYaml(
     let node: unknown = document.contents;
     let offset = 0;
     for (const name of path) {
-      const pair = isMap(node) ? node.items.find(({ key }) => isScalar(key) && key.value === name) : undefined;
+      const pair = isMap(node)
+        ? node.items.find(({ key }) => isScalar(key) && key.value === name)
+        : undefined;
       if (isScalar(pair?.key)) offset = pair.key.range?.[0] ?? offset;
       node = pair?.value;
     }
@@ -85,10 +87,7 @@ function decode(bytes: Buffer, path: string): string {
   const text = new TextDecoder(encoding).decode(bytes);
   // A legacy code page in a comment does no harm. In a name or a URL it would be misread.
   const line = text.split(/\r\n?|\n/).findIndex((each) => /[\ufffd\0]/.test(each.split(/(?:^|\s)#/)[0]));
-  if (line >= 0) throw invalid(`${path}:${line + 1}: this is neither UTF-8 nor UTF-16; save the file as UTF-8`);
+  if (line >= 0)
+    throw invalid(`${path}:${line + 1}: this is neither UTF-8 nor UTF-16; save the file as UTF-8`);
   return text;
-}
-
-function invalid(message: string): FreshetError {
-  return new FreshetError("INVALID_ARGUMENT", message);
 }

@@ -1,5 +1,5 @@
 /** Lays the file, the variables and the flags over each other, and validates the result once. */
-import { FreshetError } from "@freshet/protocol";
+import { invalid } from "@freshet/protocol";
 import { fileLayer } from "./file-layer.js";
 import type { Layer } from "./layer.js";
 import { type Config, settings } from "./schema.js";
@@ -7,24 +7,35 @@ import { isMapping } from "./setting.js";
 import { variableLayers } from "./variable-layers.js";
 
 export interface ConfigSources {
+  /** Stand in for the schema's own defaults. */
+  readonly defaults?: Layer["values"];
   readonly file?: string;
   readonly environment?: NodeJS.ProcessEnv;
   /** By top-level key: `--data-dir` is `dataDir`. */
   readonly flags?: Layer["values"];
 }
 
-export function loadConfig({ file, environment = {}, flags = {} }: ConfigSources): Config {
+export function loadConfig({ defaults = {}, file, environment = {}, flags = {} }: ConfigSources): Config {
   const path = file ?? environment.FRESHET_CONFIG;
   return resolveLayers([
+    objectLayer(defaults),
     ...(path ? [fileLayer(path)] : []),
     ...variableLayers(environment),
-    { values: flags, locate: ([key]) => `--${key.replace(/[A-Z]/g, "-$&").toLowerCase()}` },
+    { values: flags, locate: ([key]) => flagName(key) },
   ]);
+}
+
+export function flagName(key: string): string {
+  return `--${key.replace(/[A-Z]/g, "-$&").toLowerCase()}`;
 }
 
 /** Validates settings that are given as an object in the shape of the file. */
 export function parseConfig(values: Layer["values"] = {}): Config {
-  return resolveLayers([{ values, locate: (path) => path.join(".") }]);
+  return resolveLayers([objectLayer(values)]);
+}
+
+function objectLayer(values: Layer["values"]): Layer {
+  return { values, locate: (path) => path.join(".") };
 }
 
 export function resolveLayers(layers: readonly Layer[]): Config {
@@ -34,7 +45,7 @@ export function resolveLayers(layers: readonly Layer[]): Config {
   const path = keys.filter((key) => typeof key === "string");
   const culprit = path.length === 0 ? undefined : layers.findLast(({ values }) => holds(values, path));
   const place = culprit?.locate(path) ?? path.join(".");
-  throw new FreshetError("INVALID_ARGUMENT", place ? `${place}: ${message}` : message);
+  throw invalid(place ? `${place}: ${message}` : message);
 }
 
 function overlay(below: unknown, above: unknown): unknown {

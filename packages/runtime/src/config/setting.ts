@@ -90,7 +90,12 @@ export function choice<const Choice extends string>(
   const parse = (value: string): Choice =>
     choices.find((each) => each.toLowerCase() === value.toLowerCase()) ??
     fail(`${quote(value)} is not one of ${choices.join(", ")}`);
-  return scalar<Choice, string>(choices.map((each) => `\`${each}\``).join(", "), parse, description, fallback);
+  return scalar<Choice, string>(
+    choices.map((each) => `\`${each}\``).join(", "),
+    parse,
+    description,
+    fallback,
+  );
 }
 
 export function integer<Fallback extends number | undefined = undefined>(

@@ -2,7 +2,7 @@
  * Durations and sizes as people write them. A bare number is refused, because a TTL in the wrong unit is
  * off by a factor of a thousand and nothing else would notice.
  */
-import { FreshetError } from "@freshet/protocol";
+import { type FreshetError, invalid } from "@freshet/protocol";
 
 const DURATION_UNITS: readonly (readonly [names: RegExp, ms: number])[] = [
   [/^(ms|milliseconds?)$/, 1],
@@ -56,5 +56,5 @@ function whole(text: string, amount: number, smallest: string): number {
 }
 
 function refusal(text: string, reason: string): FreshetError {
-  return new FreshetError("INVALID_ARGUMENT", `${JSON.stringify(text.slice(0, 80))} ${reason}`);
+  return invalid(`${JSON.stringify(text.slice(0, 80))} ${reason}`);
 }

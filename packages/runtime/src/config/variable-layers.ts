@@ -1,5 +1,5 @@
 /** `FRESHET_*` variables. A setting's variable is its path in capitals: `log.level` is `FRESHET_LOG_LEVEL`. */
-import { FreshetError } from "@freshet/protocol";
+import { invalid } from "@freshet/protocol";
 import { closest } from "./closest.js";
 import { parseYaml } from "./file-layer.js";
 import type { Layer } from "./layer.js";
@@ -37,7 +37,7 @@ function refuseMisspelling(name: string, names: readonly string[]): void {
   const unprefixed = names.map((each) => each.slice(PREFIX.length));
   const meant = names.includes(name) ? undefined : closest(name.slice(PREFIX.length), unprefixed);
   if (meant) {
-    throw new FreshetError("INVALID_ARGUMENT", `${name}: unknown variable; did you mean ${PREFIX}${meant}?`);
+    throw invalid(`${name}: unknown variable; did you mean ${PREFIX}${meant}?`);
   }
 }
 

@@ -1,3 +1,4 @@
+import { DEFAULT_NAMESPACE } from "@freshet/protocol";
 import { duration, flag, named, section, text, type ValueOf } from "../setting.js";
 
 const namespace = section("Key spaces, by name. One that is not listed gets the defaults and no origin.", {
@@ -16,5 +17,5 @@ export function namespaceConfig(
   config: { readonly namespaces: ReadonlyMap<string, NamespaceConfig> },
   name: string,
 ): NamespaceConfig {
-  return config.namespaces.get(name || "default") ?? unlisted;
+  return config.namespaces.get(name || DEFAULT_NAMESPACE) ?? unlisted;
 }

@@ -12,7 +12,8 @@ const origin = checked(
       high: duration("Above this the origin is overloaded."),
     }),
   }),
-  ({ grpc, http }) => ((grpc === undefined) === (http === undefined) ? "needs either grpc or http" : undefined),
+  ({ grpc, http }) =>
+    (grpc === undefined) === (http === undefined) ? "needs either grpc or http" : undefined,
 );
 
 export const origins = named(origin);

@@ -1,5 +1,5 @@
 /** What a node keeps, and how many nodes keep it. */
-import { integer, size } from "../setting.js";
+import { integer, size, text } from "../setting.js";
 
 export const storage = {
   memory: size(
@@ -7,6 +7,7 @@ export const storage = {
     "256MiB",
     { min: "1MiB" },
   ),
+  dataDir: text("A directory of this node's own, in which it keeps what memory evicts."),
   replicas: integer("Copies of each entry in all. Each one more costs its memory and a hop on writes.", 1, {
     min: 1,
     max: 5,

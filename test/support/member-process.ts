@@ -1,0 +1,145 @@
+/** One real member, run from the bundle that users get. It cannot outlive the process that started it. */
+import { type ChildProcess, spawn } from "node:child_process";
+import { fileURLToPath } from "node:url";
+import { clientChannelOptions } from "@freshet/protocol";
+import { AdminClient, type StatusResponse } from "@freshet/protocol/generated/freshet/v1/admin";
+import type { Role } from "@freshet/runtime";
+import { HTTP_PORT_OFFSET } from "@freshet/runtime/address";
+import { ChannelCredentials, Metadata } from "@grpc/grpc-js";
+import { supervise } from "../../packages/cli/src/local-cluster/supervise.js";
+import { parseMetrics, type Sample, sumOf } from "./metrics.js";
+
+export const freshetPath = fileURLToPath(new URL("../../dist/freshet.js", import.meta.url));
+
+/** This process's environment, without what would change a member's behaviour. */
+export const cleanEnvironment: NodeJS.ProcessEnv = Object.fromEntries(
+  Object.entries(process.env).filter(([name]) => !/^(FRESHET|OTEL)_/.test(name)),
+);
+
+export interface Launch {
+  readonly port: number;
+  readonly flags: readonly string[];
+  readonly env?: NodeJS.ProcessEnv;
+  /** For Node itself, such as `--cpu-prof`. */
+  readonly nodeFlags?: readonly string[];
+}
+
+export interface LogLine {
+  readonly level: string;
+  readonly msg: string;
+  readonly [field: string]: unknown;
+}
+
+const MAX_OUTPUT_LENGTH = 4_000_000;
+const children = new Set<ChildProcess>();
+// A paused member would never notice that its parent has gone.
+process.on("exit", () => children.forEach((child) => child.kill("SIGKILL")));
+
+export class MemberProcess {
+  readonly role: Role;
+  readonly name: string;
+  /** Standard output and error, over all its restarts. */
+  output = "";
+  port = 0;
+  isPaused = false;
+  #child: ChildProcess | undefined;
+  #exited: Promise<number | string> = Promise.resolve(0);
+
+  constructor(role: Role, name: string) {
+    this.role = role;
+    this.name = name;
+  }
+
+  get address(): string {
+    return `127.0.0.1:${this.port}`;
+  }
+
+  get httpUrl(): string {
+    return `http://127.0.0.1:${this.port + HTTP_PORT_OFFSET}`;
+  }
+
+  get pid(): number | undefined {
+    return this.#child?.pid;
+  }
+
+  get isRunning(): boolean {
+    return this.#child !== undefined && children.has(this.#child);
+  }
+
+  /** Resolves when the member is ready. */
+  async start({ port, flags, env, nodeFlags = [] }: Launch): Promise<void> {
+    this.port = port;
+    this.isPaused = false;
+    const command = [
+      freshetPath,
+      this.role,
+      "--supervised",
+      `--name=${this.name}`,
+      `--port=${port}`,
+      ...flags,
+    ];
+    const child = spawn(process.execPath, [...nodeFlags, ...command], {
+      env: { ...cleanEnvironment, ...env },
+      stdio: ["ignore", "pipe", "pipe", "ipc"],
+    });
+    for (const stream of [child.stdout, child.stderr]) {
+      stream?.setEncoding("utf8").on("data", (text: string) => {
+        this.output = (this.output + text).slice(-MAX_OUTPUT_LENGTH);
+      });
+    }
+    const { ready, exited } = supervise(this.name, child);
+    children.add((this.#child = child));
+    this.#exited = exited.finally(() => children.delete(child));
+    await ready.catch((cause: Error) => {
+      throw new Error(`${cause.message}\n${this.output}`, { cause });
+    });
+  }
+
+  /** Asks it to hand off and leave. Resolves to its exit code. */
+  stop(): Promise<number | string> {
+    this.#child?.kill("SIGTERM");
+    this.resume();
+    return this.#exited;
+  }
+
+  async kill(): Promise<void> {
+    this.#child?.kill("SIGKILL");
+    await this.#exited;
+  }
+
+  pause(): void {
+    this.isPaused = true;
+    this.#child?.kill("SIGSTOP");
+  }
+
+  resume(): void {
+    this.isPaused = false;
+    this.#child?.kill("SIGCONT");
+  }
+
+  logs(): LogLine[] {
+    return [...this.output.matchAll(/^\{.*\}(?=\n)/gm)].map(([line]) => JSON.parse(line) as LogLine);
+  }
+
+  async metrics(): Promise<Sample[]> {
+    return parseMetrics(await (await fetch(`${this.httpUrl}/metrics`)).text());
+  }
+
+  /** The sum of the samples that carry these labels; 0 when there are none. */
+  async metric(name: string, labels?: Sample["labels"]): Promise<number> {
+    return sumOf(await this.metrics(), name, labels);
+  }
+
+  status(): Promise<StatusResponse> {
+    return statusAt(this.address);
+  }
+}
+
+export function statusAt(address: string): Promise<StatusResponse> {
+  const client = new AdminClient(address, ChannelCredentials.createInsecure(), clientChannelOptions);
+  return new Promise<StatusResponse>((resolve, reject) => {
+    client.status({}, new Metadata(), { deadline: Date.now() + 10_000 }, (error, response) =>
+      error ? reject(error) : resolve(response),
+    );
+  }).finally(() => client.close());
+}
