@@ -1,1 +1,2 @@
-export {};
+export { Follower } from "./rate/follower.js";
+export { Turns } from "./rate/turns.js";

@@ -1,0 +1,51 @@
+/**
+ * One refresher's part in a round, without the calls: from the nodes' answers to their budgets.
+ *
+ * Every refresher asks every node each tick, and coordinates only while all that answer follow it. Where two
+ * refreshers reach overlapping sets of nodes, the younger therefore stands by.
+ */
+import type { Budget, ReportResponse } from "@freshet/protocol/generated/freshet/cluster/v1/budgets";
+import { type NodeDemand, OriginPacer, type Pace, type PacerSettings } from "./origin-pacer.js";
+
+export interface Round {
+  /** For each node that answered. */
+  readonly grants: ReadonlyMap<string, Budget[]>;
+  readonly paces: ReadonlyMap<string, Pace>;
+}
+
+export class Coordinator {
+  readonly #pacers: ReadonlyMap<string, OriginPacer>;
+  readonly #tickMs: number;
+
+  constructor(origins: ReadonlyMap<string, PacerSettings>, tickMs: number) {
+    this.#pacers = new Map([...origins].map(([name, settings]) => [name, new OriginPacer(settings)]));
+    this.#tickMs = tickMs;
+  }
+
+  /** `answers` has every live node, with undefined for a silent one. Returns undefined when standing by. */
+  decide(answers: ReadonlyMap<string, ReportResponse | undefined>, elapsedMs: number): Round | undefined {
+    const heard = [...answers.values()].filter((answer) => answer !== undefined);
+    if (heard.length === 0) return undefined;
+    const isFollowed = heard.every(({ following }) => following);
+    const grants = new Map<string, Budget[]>();
+    const paces = new Map<string, Pace>();
+    if (!isFollowed || !heard.some(({ continued }) => continued)) {
+      // Another refresher has had the nodes, or none has. What was safe before that may not be safe now.
+      for (const pacer of this.#pacers.values()) pacer.restart();
+      return isFollowed ? { grants, paces } : undefined;
+    }
+
+    for (const [node, answer] of answers) if (answer) grants.set(node, []);
+    for (const [origin, pacer] of this.#pacers) {
+      const demands = [...answers].map(([node, answer]): NodeDemand => ({
+        node,
+        periodMs: answer?.periodMs ?? this.#tickMs,
+        report: answer?.origins.find((report) => report.origin === origin),
+      }));
+      const pace = pacer.pace(demands, this.#tickMs, elapsedMs);
+      paces.set(origin, pace);
+      demands.forEach(({ node }, nth) => grants.get(node)?.push({ origin, ...pace.budgets[nth] }));
+    }
+    return { grants, paces };
+  }
+}

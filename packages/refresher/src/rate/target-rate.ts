@@ -1,0 +1,84 @@
+/**
+ * How many loads a second an origin should get, from users and refreshes together: Algorithm 1 of Cambazoglu
+ * et al., "A Refreshing Perspective of Search Engine Caching". The target T creeps up while the origin is fast
+ * and the target is in use, and drops when the origin is slow.
+ *
+ * The paper's Q is an exact count on one machine. Ours is a noisy one over a cluster, so its two tests are
+ * loosened: "Q ≥ T" allows for turns that were missed, and "Q ≤ T" looks at user loads alone, so that a few
+ * loads too many cannot keep refresh going against a slow origin.
+ */
+
+/** The paper's L and H. */
+export interface Band {
+  readonly lowMs: number;
+  readonly highMs: number;
+}
+
+export interface TargetSettings {
+  /** M: the target never exceeds it. */
+  readonly maxQps: number;
+  /** δ1. By default a twentieth of M. */
+  readonly increaseQps?: number;
+  /** δ2. By default half of M, so that two slow ticks stop refresh from any rate. */
+  readonly decreaseQps?: number;
+  /** n: how many ticks the mean latency covers. */
+  readonly meanTicks: number;
+  /** m: this many slow ticks in a row lower the target, whatever the mean is. */
+  readonly highTicks: number;
+}
+
+export interface Tick {
+  readonly durationMs: number;
+  readonly userQps: number;
+  readonly refreshQps: number;
+  /** The mean over the tick's loads, or undefined when there were none. */
+  readonly latencyMs: number | undefined;
+  /** The origin failed or asked for less, which counts as slow at any latency. */
+  readonly overloaded: boolean;
+}
+
+const shareThatCountsAsUsed = 0.8;
+
+export class TargetRate {
+  readonly #settings: TargetSettings;
+  /** A tick without loads keeps its place, so that an old spike ages out while the origin rests. */
+  readonly #latenciesMs: (number | undefined)[] = [];
+  #highTicksInARow = 0;
+  #qps: number;
+
+  constructor(settings: TargetSettings, initialQps: number) {
+    this.#settings = settings;
+    this.#qps = Math.min(initialQps, settings.maxQps);
+  }
+
+  get qps(): number {
+    return this.#qps;
+  }
+
+  /** Without a band nothing is known against the origin yet, and the target may rise to find out. */
+  adjust(tick: Tick, band: Band | undefined): void {
+    const { maxQps, highTicks, increaseQps = maxQps / 20, decreaseQps = maxQps / 2 } = this.#settings;
+    const { lowMs = Infinity, highMs = Infinity } = band ?? {};
+    const meanMs = this.#meanWith(tick.latencyMs);
+    this.#highTicksInARow = (tick.latencyMs ?? 0) > highMs ? this.#highTicksInARow + 1 : 0;
+
+    if (tick.overloaded || meanMs > highMs || this.#highTicksInARow >= highTicks) {
+      if (tick.userQps <= this.#qps) this.#qps = Math.max(this.#qps - decreaseQps, 0);
+    } else if (meanMs < lowMs && this.#wasUsed(tick)) {
+      this.#qps = Math.min(this.#qps + increaseQps, maxQps);
+    }
+  }
+
+  #meanWith(latencyMs: number | undefined): number {
+    this.#latenciesMs.push(latencyMs);
+    if (this.#latenciesMs.length > this.#settings.meanTicks) this.#latenciesMs.shift();
+    const known = this.#latenciesMs.filter((each) => each !== undefined);
+    return known.length === 0 ? 0 : known.reduce((sum, each) => sum + each) / known.length;
+  }
+
+  #wasUsed({ userQps, refreshQps, durationMs }: Tick): boolean {
+    // Loads come in whole numbers, so a tick can fall one short of any target.
+    const roundingQps = 1000 / durationMs;
+    return userQps + refreshQps + roundingQps > this.#qps * shareThatCountsAsUsed;
+  }
+}
