@@ -54,6 +54,8 @@ export interface RefreshOrder {
   read(id: number, nowMs: number): void;
   /** The entry was deleted or evicted, and its id may be reused. */
   removed(id: number): void;
+  /** The entry has a new id, and its row is already copied. */
+  moved(from: number, to: number): void;
 
   /** The entry most worth refreshing. It stays the best until `started` is called. */
   best(nowMs: number): Candidate | undefined;

@@ -1,0 +1,37 @@
+/**
+ * The order of Cambazoglu et al., "A Refreshing Perspective of Search Engine Caching", section 5.1: hotter
+ * and older entries first, by (T − τ)·α, and every expired entry before any fresh one.
+ *
+ * The paper leaves the temperature's formula open. Here the history is the entry's heat, and each
+ * temperature is twice as hot as the next. It is recomputed for one entry at a time, on a read, on a refresh
+ * attempt or when the entry falls idle, never by a scan. Ages shift with the clock, not with a count of requests.
+ */
+import { levelOf, Thermometer } from "./heat.js";
+import type { Ranking } from "./ranking.js";
+
+const temperatureCount = 8;
+const coldest = temperatureCount - 1;
+const historyHalfLifeTtls = 4;
+/** Singletons must be known before they expire, or they would go ahead of every fresh entry, however hot. */
+const singletonShare = 1 / 4;
+/** Brings the scores to the size of `expected-gain`'s, so that neither starves the other at a shared origin. */
+const scoreScale = 1 / (2 * temperatureCount);
+
+export function ageTemperature(ttlMs: number): Ranking {
+  const thermometer = new Thermometer(ttlMs, historyHalfLifeTtls);
+  const temperature = (heat: number, idleMs: number): number =>
+    coldest - levelOf(thermometer.faded(heat, idleMs), 1, temperatureCount);
+
+  return {
+    rowCount: temperatureCount,
+    temperatureCount,
+    thermometer,
+    rowOf: temperature,
+    temperatureOf: (row) => row,
+    isSingleton: (heat, idleMs) => idleMs >= ttlMs * singletonShare && temperature(heat, idleMs) === coldest,
+    score(row, usedShare) {
+      const warmth = temperatureCount - row;
+      return (usedShare >= 1 ? temperatureCount + warmth : warmth * usedShare) * scoreScale;
+    },
+  };
+}

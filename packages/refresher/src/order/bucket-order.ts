@@ -1,0 +1,218 @@
+/**
+ * The life of an entry in an order that refreshes. The `Ranking` decides who goes first.
+ *
+ * Every entry is in the list of its idle stage. Its standing says where else it is: a candidate is in a
+ * lane, an entry that backs off is in a waiting list, and one that is dormant or in flight is nowhere.
+ */
+import { NONE } from "@freshet/engine";
+import { BackOff } from "./back-off.js";
+import { Standing, type EntryColumns } from "./entry-columns.js";
+import { dormantStage, IdleStages } from "./idle-stages.js";
+import { Lanes } from "./lanes.js";
+import type { Ranking } from "./ranking.js";
+import type { AgeTemperatureGrid, Candidate, Heat, RefreshOrder, RefreshSettings } from "./refresh-order.js";
+
+const defaultIdleTtls = 8;
+/** How often in a TTL the sweep looks at each dormant entry to see whether it has expired. */
+const dormantRoundsPerTtl = 4;
+/** How many candidates one call of `best` may find to have cooled, before it leaves the rest to the next. */
+const mostCorrections = 4096;
+
+export class BucketOrder implements RefreshOrder {
+  readonly retainMs: number;
+  protected readonly entries: EntryColumns;
+  protected readonly lanes: Lanes;
+  private readonly owner: number;
+  private readonly settings: RefreshSettings;
+  private readonly ranking: Ranking;
+  private readonly stages: IdleStages;
+  private readonly backOff: BackOff;
+  private sweptAtMs = -Infinity;
+  private dormantChecksOwed = 0;
+
+  constructor(entries: EntryColumns, owner: number, settings: RefreshSettings, ranking: Ranking) {
+    this.retainMs = settings.idleMs ?? settings.ttlMs * defaultIdleTtls;
+    this.entries = entries;
+    this.lanes = new Lanes(entries, ranking, settings);
+    this.owner = owner;
+    this.settings = settings;
+    this.ranking = ranking;
+    this.stages = new IdleStages(entries, settings.ttlMs, this.retainMs);
+    this.backOff = new BackOff(entries, settings.ttlMs);
+  }
+
+  stored(id: number, loadedAtMs: number, ttlMs: number, degradation = 0): void {
+    const { entries } = this;
+    if (this.follows(id)) {
+      this.withdraw(id);
+    } else {
+      entries.owner[id] = this.owner;
+      entries.heat[id] = 0;
+      this.stages.add(id, dormantStage);
+    }
+    entries.loadedAtMs[id] = loadedAtMs;
+    entries.lane[id] = this.lanes.laneFor(ttlMs, degradation);
+    entries.failures[id] = 0;
+    this.enter(id);
+  }
+
+  read(id: number, nowMs: number): void {
+    if (!this.follows(id)) return;
+    const { heat, readAtMs, row } = this.entries;
+    this.ranking.learner?.read(this.isAwake(id) ? row[id] : undefined);
+    heat[id] = this.ranking.thermometer.warmed(heat[id], Math.max(0, nowMs - readAtMs[id]));
+    readAtMs[id] = nowMs;
+    this.place(id, 0, this.ranking.rowOf(heat[id], 0, 0));
+  }
+
+  removed(id: number): void {
+    if (!this.follows(id)) return;
+    this.withdraw(id);
+    if (this.isAwake(id)) this.ranking.learner?.left(this.entries.row[id]);
+    this.stages.remove(id);
+    this.entries.owner[id] = 0;
+  }
+
+  moved(from: number, to: number): void {
+    if (!this.follows(to)) return;
+    const standing = this.entries.standing[to];
+    if (standing === Standing.candidate) this.lanes.rename(from, to);
+    else if (standing === Standing.backingOff) this.backOff.rename(from, to);
+    this.stages.rename(from, to);
+    this.entries.owner[from] = 0;
+  }
+
+  best(nowMs: number): Candidate | undefined {
+    // Rows are corrected lazily, so the first in line may turn out to belong further back.
+    for (let corrections = 0; corrections < mostCorrections; corrections++) {
+      const candidate = this.nominate(nowMs);
+      if (candidate === undefined || !this.reconsider(candidate.id, nowMs)) return candidate;
+    }
+    return undefined;
+  }
+
+  started(id: number): void {
+    if (!this.follows(id)) return;
+    this.withdraw(id);
+    this.entries.standing[id] = Standing.inFlight;
+  }
+
+  failed(id: number, nowMs: number): void {
+    // A write may have landed meanwhile, and the new value has not failed.
+    if (!this.follows(id) || this.entries.standing[id] !== Standing.inFlight) return;
+    this.entries.standing[id] = Standing.backingOff;
+    this.backOff.add(id, nowMs);
+  }
+
+  sweep(nowMs: number, limit: number, drop: (id: number) => void): boolean {
+    this.ranking.learner?.tick(nowMs);
+    this.lanes.closeEmpty();
+    const rounds = Math.min(1, ((nowMs - this.sweptAtMs) / this.settings.ttlMs) * dormantRoundsPerTtl);
+    this.dormantChecksOwed += Math.max(0, rounds) * this.stages.dormantCount;
+    this.sweptAtMs = nowMs;
+    for (let work = 0; work < limit; work++) {
+      if (!this.retryOne(nowMs) && !this.coolOne(nowMs) && !this.checkOneDormant(nowMs, drop)) return false;
+    }
+    return true;
+  }
+
+  countCandidates(nowMs: number, histogram: number[] | Uint32Array): void {
+    this.lanes.countCandidates(nowMs, histogram);
+  }
+
+  grid(nowMs: number): AgeTemperatureGrid {
+    return this.lanes.show(nowMs);
+  }
+
+  exportHeat(id: number, nowMs: number): Heat | undefined {
+    const { heat, readAtMs } = this.entries;
+    if (!this.follows(id) || heat[id] === 0) return undefined;
+    return { visits: heat[id], idleMs: Math.max(0, nowMs - readAtMs[id]) };
+  }
+
+  importHeat(id: number, { visits, idleMs }: Heat, nowMs: number): void {
+    if (!this.follows(id) || !(visits > 0 && idleMs >= 0)) return;
+    this.entries.heat[id] = Math.min(visits, 2 ** 32);
+    this.entries.readAtMs[id] = nowMs - idleMs;
+    this.reconsider(id, nowMs);
+  }
+
+  protected follows(id: number): boolean {
+    return this.entries.owner[id] === this.owner;
+  }
+
+  protected nominate(nowMs: number): Candidate | undefined {
+    return this.lanes.best(nowMs);
+  }
+
+  private isAwake(id: number): boolean {
+    return this.entries.idleStage[id] !== dormantStage;
+  }
+
+  private enter(id: number): void {
+    const isAwake = this.isAwake(id);
+    this.entries.standing[id] = isAwake ? Standing.candidate : Standing.dormant;
+    if (isAwake) this.lanes.add(id);
+  }
+
+  private withdraw(id: number): void {
+    const standing = this.entries.standing[id];
+    if (standing === Standing.candidate) this.lanes.remove(id);
+    else if (standing === Standing.backingOff) this.backOff.remove(id);
+  }
+
+  /** Moves the entry to where its idleness puts it by now, and returns whether that is somewhere else. */
+  private reconsider(id: number, nowMs: number): boolean {
+    const { heat, readAtMs, idleStage, row } = this.entries;
+    const idleMs = Math.max(0, nowMs - readAtMs[id]);
+    const stage = this.ranking.isSingleton(heat[id], idleMs) ? dormantStage : this.stages.stageAfter(idleMs);
+    const newRow = stage === dormantStage ? row[id] : this.ranking.rowOf(heat[id], idleMs, stage);
+    if (stage === idleStage[id] && newRow === row[id]) return false;
+    this.place(id, stage, newRow);
+    return true;
+  }
+
+  private place(id: number, stage: number, row: number): void {
+    const { entries } = this;
+    const wasAwake = this.isAwake(id);
+    // Within a later stage the entry keeps its place, since the list is in order of last read.
+    if (stage === 0 || stage !== entries.idleStage[id]) this.stages.move(id, stage);
+    const isAwake = this.isAwake(id);
+    if (wasAwake === isAwake && row === entries.row[id]) return;
+
+    const isBusy = entries.standing[id] === Standing.inFlight || entries.standing[id] === Standing.backingOff;
+    if (!isBusy) this.withdraw(id);
+    if (wasAwake) this.ranking.learner?.left(entries.row[id]);
+    entries.row[id] = row;
+    if (isAwake) this.ranking.learner?.entered(row);
+    if (!isBusy) this.enter(id);
+  }
+
+  private retryOne(nowMs: number): boolean {
+    const id = this.backOff.due(nowMs);
+    if (id === NONE) return false;
+    this.withdraw(id);
+    this.enter(id);
+    return true;
+  }
+
+  private coolOne(nowMs: number): boolean {
+    const id = this.stages.overdue(nowMs);
+    return id !== NONE && this.reconsider(id, nowMs);
+  }
+
+  private checkOneDormant(nowMs: number, drop: (id: number) => void): boolean {
+    this.dormantChecksOwed = Math.min(this.dormantChecksOwed, this.stages.dormantCount);
+    if (this.dormantChecksOwed < 1) return false;
+    this.dormantChecksOwed--;
+    const id = this.stages.firstDormant;
+    const isUseless = nowMs >= this.lanes.expiredByMs(id) + (this.settings.staleMs ?? 0);
+    if (isUseless && this.entries.standing[id] !== Standing.inFlight) {
+      this.removed(id);
+      drop(id);
+    } else {
+      this.stages.move(id, dormantStage);
+    }
+    return true;
+  }
+}

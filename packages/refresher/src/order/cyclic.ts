@@ -1,0 +1,77 @@
+/**
+ * The baseline of Cambazoglu et al., section 6.2. A scan walks the entries from the most recently read to
+ * the least, refreshes each that is old enough, resumes where it stopped, and starts over at the end.
+ */
+import { NONE } from "@freshet/engine";
+import { BucketOrder } from "./bucket-order.js";
+import { Standing, type EntryColumns } from "./entry-columns.js";
+import { Thermometer } from "./heat.js";
+import { Rings } from "./rings.js";
+import type { Ranking } from "./ranking.js";
+import type { Candidate, RefreshSettings } from "./refresh-order.js";
+
+const longestScan = 16_384;
+/** The scan knows of no candidate that is better than another, so all get one middling score. */
+const score = 1 / 8;
+
+const indifferent: Ranking = {
+  rowCount: 1,
+  temperatureCount: 1,
+  thermometer: new Thermometer(Infinity, 1),
+  rowOf: () => 0,
+  isSingleton: () => false,
+  score: () => score,
+  temperatureOf: () => 0,
+};
+
+export class CyclicOrder extends BucketOrder {
+  /** One list, the least recently read first. It is a ring, so walking it backward starts over by itself. */
+  private readonly queue: Rings;
+  private cursor = NONE;
+
+  constructor(entries: EntryColumns, owner: number, settings: RefreshSettings) {
+    super(entries, owner, settings, indifferent);
+    this.queue = new Rings(entries.scan, 1);
+  }
+
+  override stored(id: number, loadedAtMs: number, ttlMs: number, degradation?: number): void {
+    if (!this.follows(id)) this.queue.append(0, id);
+    super.stored(id, loadedAtMs, ttlMs, degradation);
+  }
+
+  override read(id: number, nowMs: number): void {
+    if (!this.follows(id)) return;
+    this.unlink(id);
+    this.queue.append(0, id);
+    super.read(id, nowMs);
+  }
+
+  override removed(id: number): void {
+    if (this.follows(id)) this.unlink(id);
+    super.removed(id);
+  }
+
+  override moved(from: number, to: number): void {
+    if (!this.follows(to)) return;
+    this.queue.rename(0, from, to);
+    if (this.cursor === from) this.cursor = to;
+    super.moved(from, to);
+  }
+
+  protected override nominate(nowMs: number): Candidate | undefined {
+    const { scan, standing } = this.entries;
+    const steps = Math.min(this.queue.sizes[0], longestScan);
+    if (steps > 0 && this.cursor === NONE) this.cursor = scan.previous[this.queue.heads[0]];
+    for (let step = 0; step < steps; step++) {
+      const id = this.cursor;
+      if (standing[id] === Standing.candidate && this.lanes.isOldEnough(id, nowMs)) return { id, score };
+      this.cursor = scan.previous[id];
+    }
+    return undefined;
+  }
+
+  private unlink(id: number): void {
+    if (this.cursor === id) this.cursor = this.queue.sizes[0] > 1 ? this.entries.scan.previous[id] : NONE;
+    this.queue.remove(0, id);
+  }
+}

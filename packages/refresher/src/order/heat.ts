@@ -1,0 +1,33 @@
+/**
+ * Heat counts an entry's visits, and fades. A visit is a burst of reads: someone who reloads a page five
+ * times in a minute is no more likely to be back tomorrow than someone who read it once.
+ */
+
+/** Reads closer together than this share of the TTL are one burst. */
+export const burstShare = 1 / 16;
+/** A read inside a burst still counts a little, or all entries that are read without pause would tie. */
+const leastVisit = 1 / 32;
+
+export class Thermometer {
+  readonly halfLifeMs: number;
+  private readonly burstMs: number;
+
+  constructor(ttlMs: number, halfLifeTtls: number) {
+    this.halfLifeMs = ttlMs * halfLifeTtls;
+    this.burstMs = ttlMs * burstShare;
+  }
+
+  faded(heat: number, elapsedMs: number): number {
+    return heat * 2 ** (-elapsedMs / this.halfLifeMs);
+  }
+
+  /** The heat after a read that came `gapMs` after the last. */
+  warmed(heat: number, gapMs: number): number {
+    return heat === 0 ? 1 : this.faded(heat, gapMs) + Math.min(1, Math.max(leastVisit, gapMs / this.burstMs));
+  }
+}
+
+/** Places a heat on a logarithmic scale that starts at one visit. */
+export function levelOf(heat: number, levelsPerDoubling: number, levelCount: number): number {
+  return Math.min(levelCount - 1, Math.max(0, Math.round(Math.log2(heat) * levelsPerDoubling)));
+}

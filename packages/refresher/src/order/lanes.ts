@@ -1,0 +1,144 @@
+/**
+ * The candidates of one namespace, in a grid for each time scale.
+ *
+ * An origin may give one entry a second to live and the next a day, and no one grid can tell both their ages
+ * apart. So entries of about the same TTL and degradation share a lane, which has a grid of its own. A lane's
+ * TTL is its entries' rounded down, so that it errs toward refreshing in time.
+ */
+import { AgeGrid } from "./age-grid.js";
+import { degradedShare } from "./degradation.js";
+import type { EntryColumns } from "./entry-columns.js";
+import type { Ranking } from "./ranking.js";
+import type { AgeTemperatureGrid, Candidate, RefreshSettings } from "./refresh-order.js";
+import { scoreBin } from "./scores.js";
+
+const stepsPerDoubling = 4;
+/** Lanes reach from 2^-24 of the namespace's TTL to 2^24 times it. */
+const farthestStep = 24 * stepsPerDoubling;
+const degradationLevels = 5;
+const defaultMinRefreshShare = 1 / 4;
+const shownColumnsPerTtl = 16;
+
+type Visit = (grid: AgeGrid, row: number, age: number, urgency: number) => void;
+
+export class Lanes {
+  private readonly grids = new Map<number, AgeGrid>();
+  private readonly entries: EntryColumns;
+  private readonly ranking: Ranking;
+  private readonly settings: RefreshSettings;
+
+  constructor(entries: EntryColumns, ranking: Ranking, settings: RefreshSettings) {
+    this.entries = entries;
+    this.ranking = ranking;
+    this.settings = settings;
+  }
+
+  laneFor(ttlMs: number, degradation: number): number {
+    const step = Math.floor(Math.log2(ttlMs / this.settings.ttlMs) * stepsPerDoubling);
+    const level = degradation > 0 ? Math.ceil(Math.min(degradation, 1) * degradationLevels) : 0;
+    const bounded = step > -farthestStep ? Math.min(step, farthestStep) : -farthestStep;
+    return (bounded + farthestStep) * (degradationLevels + 1) + level;
+  }
+
+  /** A time by which the entry has certainly expired. */
+  expiredByMs(id: number): number {
+    const laneTtlMs = this.ttlMsOf(this.entries.lane[id]);
+    return this.entries.loadedAtMs[id] + laneTtlMs * 2 ** (1 / stepsPerDoubling);
+  }
+
+  add(id: number): void {
+    const lane = this.entries.lane[id];
+    (this.grids.get(lane) ?? this.open(lane)).add(id);
+  }
+
+  remove(id: number): void {
+    this.grids.get(this.entries.lane[id])?.remove(id);
+  }
+
+  rename(from: number, to: number): void {
+    this.grids.get(this.entries.lane[to])?.rename(from, to);
+  }
+
+  isOldEnough(id: number, nowMs: number): boolean {
+    return nowMs - this.entries.loadedAtMs[id] >= this.minRefreshAgeMsOf(this.entries.lane[id]);
+  }
+
+  /** A score never falls with age, so only the oldest bucket of each row can be the best. */
+  best(nowMs: number): Candidate | undefined {
+    let best: Candidate | undefined;
+    for (const [lane, grid] of this.grids) {
+      const leastAge = grid.advance(nowMs);
+      const urgency = 1 / shareOf(lane);
+      for (let row = 0; row < this.ranking.rowCount; row++) {
+        const age = grid.oldestAgeIn(row);
+        if (age < leastAge) continue;
+        const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
+        if (score > (best?.score ?? 0)) best = { id: grid.first(row, age), score };
+      }
+    }
+    return best;
+  }
+
+  countCandidates(nowMs: number, histogram: number[] | Uint32Array): void {
+    this.eachBucket(nowMs, true, (grid, row, age, urgency) => {
+      const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
+      if (score > 0) histogram[scoreBin(score)] += grid.count(row, age);
+    });
+  }
+
+  show(nowMs: number): AgeTemperatureGrid {
+    const shown = emptyGrid(this.ranking.temperatureCount);
+    this.eachBucket(nowMs, false, (grid, row, age) => {
+      const column = Math.floor(Math.min(grid.usedShare(age), 1) * shownColumnsPerTtl);
+      shown.counts[this.ranking.temperatureOf(row)][column] += grid.count(row, age);
+    });
+    return shown;
+  }
+
+  closeEmpty(): void {
+    for (const [lane, grid] of this.grids) if (grid.size === 0) this.grids.delete(lane);
+  }
+
+  private eachBucket(nowMs: number, onlyOldEnough: boolean, visit: Visit): void {
+    for (const [lane, grid] of this.grids) {
+      const leastAge = grid.advance(nowMs);
+      const urgency = 1 / shareOf(lane);
+      for (let row = 0; row < this.ranking.rowCount; row++) {
+        for (let age = grid.oldestAgeIn(row); age >= (onlyOldEnough ? leastAge : 0); age--) {
+          if (grid.count(row, age) > 0) visit(grid, row, age, urgency);
+        }
+      }
+    }
+  }
+
+  private open(lane: number): AgeGrid {
+    const { rowCount } = this.ranking;
+    const grid = new AgeGrid(this.entries, rowCount, this.ttlMsOf(lane), this.minRefreshAgeMsOf(lane));
+    this.grids.set(lane, grid);
+    return grid;
+  }
+
+  private ttlMsOf(lane: number): number {
+    const step = Math.floor(lane / (degradationLevels + 1)) - farthestStep;
+    return this.settings.ttlMs * 2 ** (step / stepsPerDoubling);
+  }
+
+  private minRefreshAgeMsOf(lane: number): number {
+    const { minRefreshAgeMs } = this.settings;
+    // A degraded entry's TTL is already shortened, so only a configured age needs to be.
+    return minRefreshAgeMs === undefined
+      ? this.ttlMsOf(lane) * defaultMinRefreshShare
+      : minRefreshAgeMs * shareOf(lane);
+  }
+}
+
+export function emptyGrid(temperatureCount: number): AgeTemperatureGrid {
+  const counts = Array.from({ length: temperatureCount }, () =>
+    new Array<number>(shownColumnsPerTtl + 1).fill(0),
+  );
+  return { counts, columnsPerTtl: shownColumnsPerTtl };
+}
+
+function shareOf(lane: number): number {
+  return degradedShare((lane % (degradationLevels + 1)) / degradationLevels);
+}
