@@ -1,0 +1,381 @@
+/**
+ * A cache of byte strings outside the JavaScript heap, within one limit on all of its memory. There is no
+ * object per entry, so garbage collection does not grow with it. docs/memory.md has the layout.
+ *
+ * Entries are evicted to keep what is in use a little under the limit. That margin is for slack (free cells,
+ * free ids), which saves work for as long as like replaces like, and is squeezed out when the limit is near.
+ */
+import { Columns, MAX_ROWS, NONE } from "../columns.js";
+import type { Policy } from "../policy.js";
+import * as cell from "./cell.js";
+import { Entries } from "./entries.js";
+import { HashIndex } from "./hash-index.js";
+import { IdPool } from "./id-pool.js";
+import { PackedKey } from "./packed-key.js";
+import { cellBytesOf, classFor } from "./size-classes.js";
+import { GROUP_SIZE } from "./timing-wheel.js";
+import type { RemovalReason, StoreListener, StoreOptions, StoreStats } from "./types.js";
+import { copyIn } from "./words.js";
+
+/** An entry's weight is its cell and this, which is about what its rows and its share of the index take. */
+const OVERHEAD_BYTES = 32;
+/** No entry takes less, all told. */
+const MIN_ENTRY_BYTES = 40;
+/** When the limit was overrun from outside, a set evicts at most this much beyond its own needs. */
+const CATCH_UP_BYTES = 2 ** 16;
+
+export class Store extends Entries {
+  readonly memoryBytes: number;
+  readonly policy: Policy;
+  private readonly marginBytes: number;
+  private readonly index: HashIndex;
+  private readonly ids: IdPool;
+  /** Two, because a listener may look up a key in the middle of a set. */
+  private readonly readKey: PackedKey;
+  private readonly writeKey: PackedKey;
+  private readonly listeners: StoreListener[] = [];
+  private readonly attached: Columns[] = [];
+  private readonly counts = { dataBytes: 0, reservedBytes: 0, evictions: 0, expirations: 0, rejections: 0 };
+  private policyCapacity: number;
+  private nowMs = 0;
+  private scans = 0;
+
+  constructor({ memoryBytes, policy, random }: StoreOptions) {
+    if (!(memoryBytes >= 1 && Number.isFinite(memoryBytes))) {
+      throw new RangeError(`memoryBytes must be a positive number, not ${memoryBytes}`);
+    }
+    const stepRows = GROUP_SIZE * Math.min(1024, Math.ceil(memoryBytes / 2 ** 19));
+    const steps = Math.min(
+      Math.ceil(memoryBytes / MIN_ENTRY_BYTES / stepRows),
+      Math.floor(MAX_ROWS / stepRows),
+    );
+    const maxIds = steps * stepRows;
+    super(memoryBytes, maxIds);
+    this.memoryBytes = memoryBytes;
+    this.marginBytes = Math.max(2048, Math.ceil(memoryBytes / 64));
+    this.index = new HashIndex(this.hashes, maxIds);
+    this.ids = new IdPool(maxIds, stepRows, {
+      isLive: (id) => this.locations[id] !== NONE,
+      rename: (from, to) => this.rename(from, to),
+      resizeRows: (rows) =>
+        [this.columns, this.wheel, ...this.attached].forEach((table) => table.resize(rows)),
+    });
+    const secret = Int32Array.of(random() * 2 ** 32, random() * 2 ** 32);
+    this.readKey = new PackedKey(secret, this.arena, this.locations);
+    this.writeKey = new PackedKey(secret, this.arena, this.locations);
+    this.policyCapacity = Math.max(1, memoryBytes - this.marginBytes);
+    this.policy = policy({
+      capacity: this.policyCapacity,
+      unit: "bytes",
+      columns: this.columns,
+      random,
+      hashOf: (id) => this.hashes[id],
+      weightOf: (id) => this.weightOf(id),
+      nowMs: () => this.nowMs,
+    });
+  }
+
+  /** Counts entries that have expired but are not yet freed. */
+  get size(): number {
+    return this.ids.liveCount;
+  }
+
+  /** The entry's id, or NONE. Counts as an access. */
+  get(space: number, key: Uint8Array, keyStart: number, keyEnd: number, nowMs: number): number {
+    const id = this.peek(space, key, keyStart, keyEnd, nowMs);
+    this.nowMs = nowMs;
+    if (id === NONE) this.policy.miss?.(this.readKey.hash);
+    else this.policy.access(id);
+    return id;
+  }
+
+  /** As `get`, but the policy does not hear of it. */
+  peek(space: number, key: Uint8Array, keyStart: number, keyEnd: number, nowMs: number): number {
+    this.readKey.load(space, key, keyStart, keyEnd);
+    const id = this.index.find(this.readKey);
+    return id !== NONE && this.wheel.deadlineMs(id) > nowMs ? id : NONE;
+  }
+
+  /** Returns the entry's id, or NONE if it cannot be kept. Either way the key's older value is gone. */
+  set(
+    space: number,
+    key: Uint8Array,
+    keyStart: number,
+    keyEnd: number,
+    value: Uint8Array,
+    valueStart: number,
+    valueEnd: number,
+    fields: cell.EntryFields,
+    nowMs: number,
+  ): number {
+    const valueLength = valueEnd - valueStart;
+    const neededBytes = cell.bytesNeeded(keyEnd - keyStart, valueLength);
+    const sizeClass = classFor(neededBytes);
+    const cellBytes = cellBytesOf(sizeClass);
+    this.nowMs = nowMs;
+    this.writeKey.load(space, key, keyStart, keyEnd);
+
+    let id = this.index.find(this.writeKey);
+    const fits = valueLength <= cell.MAX_VALUE_BYTES && this.couldHold(cellBytes);
+    if (id !== NONE && this.wheel.deadlineMs(id) <= nowMs) id = this.discard(id, "expired");
+    if (id !== NONE) id = fits ? this.overwrite(id, sizeClass, cellBytes) : this.discard(id, "replaced");
+    if (id === NONE && fits) id = this.insert(sizeClass, cellBytes, fields.heat);
+    if (id === NONE) {
+      this.counts.rejections++;
+      return NONE;
+    }
+
+    const location = this.locations[id];
+    const chunk = this.arena.chunkAt(location);
+    const at = chunk.wordAt(location);
+    this.writeKey.writeTo(chunk.words, at);
+    cell.writeFields(chunk.words, at, fields);
+    cell.writeSpare(chunk.words, at, chunk.cellWords, cellBytes - neededBytes);
+    copyIn(value, valueStart, valueEnd, chunk, cell.valueWord(chunk.words, at));
+    this.wheel.schedule(id, fields.expiresAtMs);
+    this.counts.dataBytes += keyEnd - keyStart + valueLength;
+
+    const excessBytes = Math.min(this.usedBytes() - this.memoryBytes, cellBytes + CATCH_UP_BYTES);
+    if (excessBytes > 0) this.arena.shrinkBy(excessBytes);
+    return id;
+  }
+
+  /** Removes the key's entry. False if there was none, or only one that had expired. */
+  delete(space: number, key: Uint8Array, keyStart: number, keyEnd: number, nowMs: number): boolean {
+    const id = this.peek(space, key, keyStart, keyEnd, -Infinity);
+    if (id === NONE) return false;
+    const live = this.wheel.deadlineMs(id) > nowMs;
+    this.discard(id, live ? "deleted" : "expired");
+    return live;
+  }
+
+  /** Leaves every other entry and id where it is. */
+  remove(id: number): void {
+    this.discard(id, "deleted");
+  }
+
+  heatOf(id: number): number {
+    return this.policy.heat?.(id) ?? 0;
+  }
+
+  /**
+   * Housekeeping, for a timer: frees expired entries, evicts if the limit was overrun from outside, and
+   * returns slack to the system. A unit of work is about one small entry. True if there may be more to do.
+   */
+  expire(nowMs: number, workLimit: number): boolean {
+    this.nowMs = nowMs;
+    let work = this.wheel.advance(nowMs, workLimit, (id) => this.discard(id, "expired"));
+    for (; work > 0 && this.size > 0 && this.freeBytes() < 0; work--)
+      this.drop(this.policy.evict(), "evicted");
+    while (work > 0 && this.compactIds()) work--;
+    while (work > 0 && this.arena.heldBytes - this.arena.liveBytes > this.marginBytes / 2) {
+      work -= this.arena.release();
+    }
+    return work <= 0;
+  }
+
+  /**
+   * Visits the next `limit` entries, expired ones included (more only where whole hashes are equal), and returns
+   * the cursor to go on from. 0 is both the start and the end. An entry that is there throughout is visited
+   * exactly once, whatever else changes. `visit` may change the store.
+   */
+  scan(cursor: number, limit: number, visit: (id: number) => void): number {
+    const ids: number[] = [];
+    const next = this.index.collect(cursor, Math.max(1, limit), ids);
+    this.scans++;
+    try {
+      for (const id of ids) if (this.locations[id] !== NONE) visit(id);
+    } finally {
+      this.scans--;
+    }
+    return next;
+  }
+
+  listen(listener: StoreListener): void {
+    this.listeners.push(listener);
+  }
+
+  /** A table for the caller's own per-entry columns. The store sizes, moves and counts its rows, and zeroes a freed one. */
+  attachColumns(): Columns {
+    const columns = new Columns(this.columns.maxRows);
+    columns.resize(this.ids.rows);
+    this.attached.push(columns);
+    return columns;
+  }
+
+  /** Counts memory held elsewhere against the limit; a negative number gives it back. Evicts nothing by itself. */
+  reserve(deltaBytes: number): void {
+    this.counts.reservedBytes += deltaBytes;
+  }
+
+  stats(): StoreStats {
+    return {
+      ...this.counts,
+      entries: this.size,
+      memoryBytes: this.memoryBytes,
+      usedBytes: this.usedBytes(),
+      indexBytes: this.index.bytes,
+      policyBytes: this.policy.metadataBytes,
+    };
+  }
+
+  /** For tests: throws unless arena, index, wheel, policy and counts all agree. */
+  audit(): void {
+    const check = (holds: boolean, claim: string): void => {
+      if (!holds) throw new Error(`The store is broken. It should hold that ${claim}`);
+    };
+    let dataBytes = 0;
+    const ids = this.arena.audit(check).map((location) => {
+      const id = this.idAt(location);
+      check(id !== NONE && this.locations[id] === location, "the index leads to every cell");
+      check(this.hashes[id] === this.readKey.hash, "an entry's hash is its key's");
+      dataBytes += this.keyLength(id) + this.valueLength(id);
+      return id;
+    });
+    check(ids.length === this.size && ids.length === this.index.count, "there is a cell for every id");
+    check(dataBytes === this.counts.dataBytes, "keys and values add up");
+    this.wheel.audit(check);
+    this.policy.audit?.(ids);
+  }
+
+  protected cellMoved(from: number, to: number): void {
+    this.locations[this.idAt(from)] = to;
+  }
+
+  /** A cell does not record its id: the index knows, and that saves four bytes an entry. */
+  private idAt(location: number): number {
+    this.readKey.loadFrom(location);
+    return this.index.find(this.readKey);
+  }
+
+  private insert(sizeClass: number, cellBytes: number, heat: number): number {
+    const { hash } = this.writeKey;
+    if (!this.policy.admit(hash, cellBytes + OVERHEAD_BYTES)) return NONE;
+    this.index.prepareFor(hash);
+    if (this.size === this.columns.maxRows) this.drop(this.policy.evict(), "evicted");
+    this.makeRoom(cellBytes + this.rowBytes(), NONE);
+    const id = this.ids.take();
+    this.locations[id] = this.arena.allocate(sizeClass);
+    this.hashes[id] = hash;
+    this.index.add(id, hash);
+    this.policy.insert(id);
+    if (heat > 0) this.policy.warm?.(id, heat);
+    return id;
+  }
+
+  /** Keeps the entry's id and its standing with the policy. NONE if it was itself the one to make room. */
+  private overwrite(id: number, sizeClass: number, cellBytes: number): number {
+    const oldWeight = this.weightOf(id);
+    const growthBytes = cellBytes + OVERHEAD_BYTES - oldWeight;
+    if (growthBytes > 0) {
+      this.makeRoom(growthBytes, id);
+      id = this.index.find(this.writeKey);
+      if (id === NONE) return NONE;
+    }
+    this.announce(id, "replaced");
+    if (growthBytes !== 0) {
+      this.arena.free(this.locations[id]);
+      this.locations[id] = this.arena.allocate(sizeClass);
+    }
+    this.policy.update(id, oldWeight);
+    return id;
+  }
+
+  private makeRoom(bytes: number, replacedId: number): void {
+    let freeBytes = this.freeBytes();
+    const capacity = Math.max(1, this.arena.liveBytes + this.size * OVERHEAD_BYTES + freeBytes);
+    if (Math.abs(capacity - this.policyCapacity) > this.policyCapacity / 256) {
+      this.policyCapacity = capacity;
+      this.policy.resize?.(capacity);
+    }
+    const wantedBytes = bytes + Math.min(0, freeBytes + CATCH_UP_BYTES);
+    for (; freeBytes < wantedBytes && this.size > 0; freeBytes = this.freeBytes()) {
+      const victim = this.policy.evict();
+      this.drop(victim, victim === replacedId ? "replaced" : "evicted");
+    }
+    const mostIds = (bytes + CATCH_UP_BYTES) / 8;
+    for (
+      let ids = 0;
+      ids < mostIds && this.usedBytes() + bytes > this.memoryBytes && this.compactIds();
+      ids++
+    );
+  }
+
+  private discard(id: number, reason: RemovalReason): typeof NONE {
+    this.announce(id, reason);
+    this.policy.remove(id);
+    this.free(id);
+    return NONE;
+  }
+
+  /** For an entry that the policy has already forgotten. */
+  private drop(id: number, reason: RemovalReason): void {
+    this.announce(id, reason);
+    this.free(id);
+  }
+
+  private announce(id: number, reason: RemovalReason): void {
+    for (const listener of this.listeners) listener.removed?.(id, reason);
+    this.counts.dataBytes -= this.keyLength(id) + this.valueLength(id);
+    if (reason === "evicted") this.counts.evictions++;
+    else if (reason === "expired") this.counts.expirations++;
+  }
+
+  private free(id: number): void {
+    this.index.remove(id, this.hashes[id]);
+    this.arena.free(this.locations[id]);
+    this.vacate(id);
+    this.ids.release(id);
+  }
+
+  private rename(from: number, to: number): void {
+    this.columns.copyRow(from, to);
+    for (const columns of this.attached) columns.copyRow(from, to);
+    this.wheel.schedule(to, this.wheel.deadlineMs(from));
+    this.index.rename(from, to, this.hashes[to]);
+    this.policy.move(from, to);
+    for (const listener of this.listeners) listener.moved?.(from, to);
+    this.vacate(from);
+  }
+
+  private vacate(id: number): void {
+    this.locations[id] = NONE;
+    this.wheel.schedule(id, Infinity);
+    for (const columns of this.attached) columns.clearRow(id);
+  }
+
+  /** Takes one step, if free ids hold more than their half of the margin. A scan's ids must stay put. */
+  private compactIds(): boolean {
+    const slackBytes = (this.ids.rows - this.size) * this.rowBytes() + this.ids.bytes;
+    return slackBytes > this.marginBytes / 2 && this.scans === 0 && this.ids.compact();
+  }
+
+  private weightOf(id: number): number {
+    return this.chunkOf(id).cellWords * 4 + OVERHEAD_BYTES;
+  }
+
+  private rowBytes(): number {
+    let bytes = this.columns.rowBytes + this.wheel.bytesPerId;
+    for (const columns of this.attached) bytes += columns.rowBytes;
+    return bytes;
+  }
+
+  /** What evicting an entry does not give back at once. */
+  private sharedBytes(): number {
+    return this.index.bytes + this.policy.metadataBytes + this.counts.reservedBytes;
+  }
+
+  private couldHold(cellBytes: number): boolean {
+    return cellBytes + OVERHEAD_BYTES + this.sharedBytes() <= this.memoryBytes - this.marginBytes;
+  }
+
+  /** The room left for entries. Slack counts as room. */
+  private freeBytes(): number {
+    const entryBytes = this.arena.liveBytes + this.size * this.rowBytes();
+    return this.memoryBytes - this.marginBytes - this.sharedBytes() - entryBytes;
+  }
+
+  private usedBytes(): number {
+    return this.arena.heldBytes + this.ids.rows * this.rowBytes() + this.ids.bytes + this.sharedBytes();
+  }
+}
