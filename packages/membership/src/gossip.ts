@@ -5,8 +5,9 @@ import type { Timing } from "./swim/timing.js";
 export interface GossipOptions extends Omit<Identity, "boot"> {
   /** Packets that carry another name are refused. The default is `freshet`. */
   readonly cluster?: string;
-  /** The interface to listen on. The default is the host of `address`. */
+  /** The interface and the gRPC port that the member listens on, where they are not those of `address`. */
   readonly bindHost?: string;
+  readonly bindPort?: number;
   /** gRPC addresses, as `host:port`. A DNS name stands for all its records. */
   readonly seeds?: readonly string[];
   /** The first seals what is sent, and any of them opens what arrives. With none, gossip is in the clear. */

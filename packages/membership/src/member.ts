@@ -51,6 +51,12 @@ export function newMember(identity: Identity): Member {
   return { name, role, address, state: "alive", boot, incarnation: 0, weight, zone, configHash, draining };
 }
 
+/** The update, with what it leaves unsaid taken from the member. */
+export function completeUpdate(member: Member, update: MemberUpdate): Required<MemberUpdate> {
+  const { draining = member.draining, weight = member.weight, configHash = member.configHash } = update;
+  return { draining, weight, configHash };
+}
+
 /** Orders by code unit, which unlike a locale is the same on every machine. */
 export function byName(a: { readonly name: string }, b: { readonly name: string }): number {
   return a.name < b.name ? -1 : Number(a.name > b.name);

@@ -7,10 +7,9 @@
  * shuffle of evenly spaced values and not independent, so no node is luckier overall than another, which
  * takes about a third off the spread of the loads.
  */
+import { SLOT_COUNT } from "@freshet/protocol";
 import { byName } from "./member.js";
 import { seededRandom } from "./random.js";
-
-const SLOT_COUNT = 4096;
 
 export interface Placeable {
   readonly name: string;

@@ -6,7 +6,7 @@
  * A packet names the process it is for, and any other takes nothing from it and only says who it is. So a
  * restart or a reused address is noticed at the first probe, and a packet replayed elsewhere does nothing.
  */
-import { newMember, type Identity, type Member, type MemberUpdate, type Standing } from "../member.js";
+import { completeUpdate, newMember, type Identity, type Member, type MemberUpdate, type Standing } from "../member.js";
 import type { Random } from "../random.js";
 import type { Context } from "./context.js";
 import { Farewell } from "./farewell.js";
@@ -115,8 +115,7 @@ export class Swim {
   update(update: MemberUpdate, nowMs: number): readonly Effect[] {
     this.#advance(nowMs);
     if (this.self.state !== "left") {
-      const { draining = this.self.draining, weight = this.self.weight } = update;
-      this.#judge.announce({ draining, weight, configHash: update.configHash ?? this.self.configHash });
+      this.#judge.announce(completeUpdate(this.self, update));
       this.#gossip();
     }
     return this.#effects();
