@@ -48,6 +48,8 @@ export async function bundle(): Promise<void> {
     build({ ...modules, entryPoints: libraries }),
     build({ ...common, entryPoints: libraries, format: "cjs", outExtension: { ".js": ".cjs" } }),
     build({ ...modules, entryPoints: programs }),
+    // Likewise, so that the gossip thread loads only what it runs.
+    build({ ...modules, entryPoints: { "gossip-worker": "packages/membership/src/shell/worker.ts" } }),
   ]);
   await chmod(`${root}dist/freshet.js`, 0o755);
 }

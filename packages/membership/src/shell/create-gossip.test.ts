@@ -21,7 +21,12 @@ describe("members on real sockets", () => {
   it("join through a seed, hear of updates, and see a leave", async () => {
     const a = await startMember("a", { role: "refresher" });
     expect(a.standing).toBe("alone");
-    const b = await startMember("b", { seeds: [a.address], role: "refresher", zone: "east", weight: 2 ** 33 });
+    const b = await startMember("b", {
+      seeds: [a.address],
+      role: "refresher",
+      zone: "east",
+      weight: 2 ** 33,
+    });
     const c = await startMember("c", { seeds: [b.address], role: "router" });
     const all = { a: "alive", b: "alive", c: "alive" };
     await eventually(() => expect([a, b, c].map(states)).toEqual([all, all, all]));

@@ -83,7 +83,8 @@ export class Judge {
     if (!view.setOther(rumour, nowMs)) {
       return this.#parts.warn(`Ignoring new members: a cluster holds at most ${MAX_MEMBERS}.`);
     }
-    if (state === "suspect") this.#suspicions.set(name, new Suspicion(rumour.accuser, view.size, nowMs, timing));
+    if (state === "suspect")
+      this.#suspicions.set(name, new Suspicion(rumour.accuser, view.size, nowMs, timing));
     else this.#suspicions.delete(name);
     if (isNews) this.#parts.queue.add(rumour);
   }

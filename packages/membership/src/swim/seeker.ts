@@ -47,13 +47,18 @@ export class Seeker {
     this.#nextAtMs = nowMs + timing.probeIntervalMs;
     if (random() * view.size >= CALLERS_PER_ROUND) return;
     const dead = view.departed().filter(({ member }) => member.state === "dead");
-    const addresses = [...this.#missingSeeds(), ...sample(dead, 1, random).map(({ member }) => member.address)];
+    const addresses = [
+      ...this.#missingSeeds(),
+      ...sample(dead, 1, random).map(({ member }) => member.address),
+    ];
     for (const address of new Set(addresses)) this.#knock(address);
   }
 
   #missingSeeds(): string[] {
     const missing = [...this.#seeds]
-      .filter(([address, member]) => !this.#isOwn(address) && !(member && this.#context.view.holdsLive(member)))
+      .filter(
+        ([address, member]) => !this.#isOwn(address) && !(member && this.#context.view.holdsLive(member)),
+      )
       .map(([address]) => address);
     const length = Math.min(SEEDS_PER_ROUND, missing.length);
     return Array.from({ length }, () => missing[this.#turn++ % missing.length]);

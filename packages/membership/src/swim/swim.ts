@@ -6,7 +6,14 @@
  * A packet names the process it is for, and any other takes nothing from it and only says who it is. So a
  * restart or a reused address is noticed at the first probe, and a packet replayed elsewhere does nothing.
  */
-import { completeUpdate, newMember, type Identity, type Member, type MemberUpdate, type Standing } from "../member.js";
+import {
+  completeUpdate,
+  newMember,
+  type Identity,
+  type Member,
+  type MemberUpdate,
+  type Standing,
+} from "../member.js";
 import type { Random } from "../random.js";
 import type { Context } from "./context.js";
 import { Farewell } from "./farewell.js";

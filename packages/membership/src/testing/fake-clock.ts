@@ -36,7 +36,8 @@ export class FakeClock {
   advanceUntil(condition: () => boolean, limitMs = 60_000, stepMs = 10): number {
     const startMs = this.nowMs;
     while (!condition()) {
-      if (this.nowMs - startMs >= limitMs) throw new Error(`Still false after ${limitMs} ms: ${String(condition)}`);
+      if (this.nowMs - startMs >= limitMs)
+        throw new Error(`Still false after ${limitMs} ms: ${String(condition)}`);
       this.advance(stepMs);
     }
     return this.nowMs - startMs;

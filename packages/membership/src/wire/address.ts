@@ -8,7 +8,8 @@ export interface Address {
 
 /** Undefined unless it is an address with room for gossip on the next port. */
 export function splitAddress(text: string): Address | undefined {
-  const [, bracketed, plain, digits] = /^(?:\[([\w:.%-]{2,64})\]|([\w.-]{1,253})):(\d{1,5})$/.exec(text) ?? [];
+  const [, bracketed, plain, digits] =
+    /^(?:\[([\w:.%-]{2,64})\]|([\w.-]{1,253})):(\d{1,5})$/.exec(text) ?? [];
   const port = Number(digits);
   const isValid = port >= 1 && gossipPort(port) <= 65_535 && (!bracketed || isIPv6(bracketed));
   return isValid ? { host: bracketed ?? plain, port } : undefined;
