@@ -1,5 +1,14 @@
 export { Columns, NONE } from "./columns.js";
 export { LinkedLists } from "./linked-lists.js";
+export { createPolicy } from "./policies/create-policy.js";
+export { Heap } from "./policies/parts/heap.js";
+export { MiniatureCache } from "./policies/parts/miniature-cache.js";
+export {
+  DEFAULT_POLICY_SETTINGS,
+  POLICY_NAMES,
+  type PolicyName,
+  type PolicySettings,
+} from "./policies/settings.js";
 export { Lru } from "./policies/lru.js";
 export { MAX_HEAT, type Policy, type PolicyContext, type PolicyFactory } from "./policy.js";
 export { mix32, type Random, seededRandom } from "./random.js";

@@ -65,6 +65,14 @@ export class LinkedLists {
     return id;
   }
 
+  /** Empties the list `from` onto the front of the list `to`, in constant time. */
+  prependAll(from: number, to: number): void {
+    if (this.firsts[from] < 0) return;
+    this.join(this.lasts[from], this.firsts[to]);
+    this.join(~to, this.firsts[from]);
+    this.join(~from, ~from);
+  }
+
   /** Points the neighbours at `id`, after a linked row was copied there. */
   relink(id: number): void {
     this.link(this.backward[id], id, this.forward[id]);

@@ -36,6 +36,8 @@ export interface Policy {
    * is read on every write. Let it follow the number of entries, down as well as up.
    */
   readonly metadataBytes: number;
+  /** For metrics: the share of the capacity given to new entries, if the policy has such a window. */
+  readonly windowShare?: number;
 
   /** A read found the entry. */
   access(id: number): void;

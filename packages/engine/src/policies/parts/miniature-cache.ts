@@ -1,0 +1,110 @@
+/** Runs a policy on hashes and weights alone, to see what a cache would hold without holding it. */
+import { Columns, NONE } from "../../columns.js";
+import type { Policy, PolicyContext } from "../../policy.js";
+import { HashIndex } from "./hash-index.js";
+
+/** What a miniature shares with the cache that it stands for. */
+export type Surroundings = Pick<PolicyContext, "capacity" | "unit" | "random" | "nowMs">;
+
+export class MiniatureCache<P extends Policy = Policy> {
+  readonly policy: P;
+  /** The total weight held. */
+  used = 0;
+  private capacity: number;
+  private readonly columns: Columns;
+  private readonly index: HashIndex;
+  /** 0 in a free row. */
+  private readonly weights: Uint32Array;
+  private readonly freeIds: number[] = [];
+
+  /** Past `maxEntries` it evicts as though it were full. */
+  constructor(create: (context: PolicyContext) => P, surroundings: Surroundings, maxEntries: number) {
+    this.capacity = surroundings.capacity;
+    this.columns = new Columns(maxEntries);
+    this.index = new HashIndex(this.columns);
+    this.weights = this.columns.uint32();
+    this.policy = create({
+      ...surroundings,
+      columns: this.columns,
+      hashOf: (id) => this.index.hashOf(id),
+      weightOf: (id) => this.weights[id],
+    });
+  }
+
+  get size(): number {
+    return this.index.size;
+  }
+
+  get bytes(): number {
+    return this.columns.bytes + this.index.bytes + this.policy.metadataBytes;
+  }
+
+  /** Answers whether the key was held, and inserts it if it was not. */
+  request(hash: number, weight: number): boolean {
+    const id = this.index.find(hash);
+    if (id === NONE) {
+      this.insert(hash, weight);
+      return false;
+    }
+    const oldWeight = this.weights[id];
+    if (weight === oldWeight) {
+      this.policy.access(id);
+    } else {
+      this.weights[id] = weight;
+      this.used += weight - oldWeight;
+      this.policy.update(id, oldWeight);
+      this.makeRoom(0);
+    }
+    return true;
+  }
+
+  has(hash: number): boolean {
+    return this.index.find(hash) !== NONE;
+  }
+
+  delete(hash: number): void {
+    const id = this.index.find(hash);
+    if (id !== NONE) this.remove(id);
+  }
+
+  /** Deletes every key whose hash has a bit of `mask` set. */
+  thin(mask: number): void {
+    for (let id = 0; id < this.columns.rows; id++) {
+      if (this.weights[id] !== 0 && (this.index.hashOf(id) & mask) !== 0) this.remove(id);
+    }
+  }
+
+  resize(capacity: number): void {
+    this.capacity = capacity;
+    this.policy.resize?.(capacity);
+    this.makeRoom(0);
+  }
+
+  private insert(hash: number, weight: number): void {
+    if (weight > this.capacity || !this.policy.admit(hash, weight)) return;
+    this.makeRoom(weight);
+    if (this.size === this.columns.maxRows) this.release(this.policy.evict());
+    const id = this.freeIds.pop() ?? this.size;
+    this.columns.ensure(id);
+    this.index.add(id, hash);
+    this.weights[id] = weight;
+    this.used += weight;
+    this.policy.insert(id);
+  }
+
+  private makeRoom(weight: number): void {
+    while (this.used > 0 && this.used + weight > this.capacity) this.release(this.policy.evict());
+  }
+
+  private remove(id: number): void {
+    this.policy.remove(id);
+    this.release(id);
+  }
+
+  private release(id: number): void {
+    this.used -= this.weights[id];
+    this.weights[id] = 0;
+    this.index.remove(id);
+    this.freeIds.push(id);
+  }
+}

@@ -1,0 +1,101 @@
+/**
+ * Keeps large entries out of any policy (Markatos, "Main Memory Caching of Web Documents"). The threshold is
+ * fixed, or adapts with the paper's constants: it steps on each period, and turns round when the object hit
+ * ratio falls by more than noise would explain.
+ */
+import type { Policy, PolicyContext } from "../policy.js";
+
+const FIRST_THRESHOLD_BYTES = 16 * 1024;
+const STEP_BYTES = 2 * 1024;
+const PERIOD_REQUESTS = 5000;
+const NOISE = 0.01;
+
+export class SizeAdmission implements Policy {
+  private readonly inner: Policy;
+  private readonly adapts: boolean;
+  private thresholdBytes: number;
+  private capacity: number;
+  private stepBytes = STEP_BYTES;
+  private requests = 0;
+  private hits = 0;
+  private lastHitRatio = 0;
+
+  constructor(context: PolicyContext, inner: Policy, threshold: "adaptive" | number) {
+    this.inner = inner;
+    this.capacity = context.capacity;
+    this.adapts = threshold === "adaptive";
+    this.thresholdBytes = threshold === "adaptive" ? FIRST_THRESHOLD_BYTES : threshold;
+  }
+
+  get metadataBytes(): number {
+    return this.inner.metadataBytes;
+  }
+
+  get windowShare(): number | undefined {
+    return this.inner.windowShare;
+  }
+
+  access(id: number): void {
+    this.hits++;
+    this.countRequest();
+    this.inner.access(id);
+  }
+
+  miss(hash: number): void {
+    this.countRequest();
+    this.inner.miss?.(hash);
+  }
+
+  admit(hash: number, weight: number): boolean {
+    return weight <= this.thresholdBytes && this.inner.admit(hash, weight);
+  }
+
+  evict(): number {
+    return this.inner.evict();
+  }
+
+  insert(id: number): void {
+    this.inner.insert(id);
+  }
+
+  update(id: number, oldWeight: number): void {
+    this.inner.update(id, oldWeight);
+  }
+
+  remove(id: number): void {
+    this.inner.remove(id);
+  }
+
+  move(from: number, to: number): void {
+    this.inner.move(from, to);
+  }
+
+  resize(capacity: number): void {
+    this.capacity = capacity;
+    this.inner.resize?.(capacity);
+  }
+
+  heat(id: number): number {
+    return this.inner.heat?.(id) ?? 0;
+  }
+
+  warm(id: number, heat: number): void {
+    this.inner.warm?.(id, heat);
+  }
+
+  audit(ids: readonly number[]): void {
+    this.inner.audit?.(ids);
+  }
+
+  private countRequest(): void {
+    if (!this.adapts || ++this.requests < PERIOD_REQUESTS) return;
+    const hitRatio = this.hits / this.requests;
+    if (hitRatio < this.lastHitRatio * (1 - NOISE)) this.stepBytes = -this.stepBytes;
+    // At either end the hit ratio stops changing, and so would never turn the threshold round.
+    if (this.thresholdBytes >= this.capacity) this.stepBytes = -STEP_BYTES;
+    if (this.thresholdBytes <= STEP_BYTES) this.stepBytes = STEP_BYTES;
+    this.thresholdBytes += this.stepBytes;
+    this.lastHitRatio = hitRatio;
+    this.requests = this.hits = 0;
+  }
+}

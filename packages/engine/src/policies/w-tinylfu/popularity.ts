@@ -1,0 +1,42 @@
+/**
+ * A key's popularity is a count of its uses in which each use fades by half every half-life.
+ *
+ * It is stored as a score: the base-2 logarithm of the count, plus the half-lives that have passed, in fixed
+ * point. Fading is then only the clock moving on, so nothing is ever swept, and two scores compare directly
+ * (Cormode and others, "Forward Decay"). Scores and the clock wrap at 32 bits: compare them by subtracting.
+ */
+
+/** A doubling of the count, or one half-life. */
+export const OCTAVE = 4096;
+export const OCTAVE_BITS = 12;
+
+/** As in TinyLFU, a count stops at about 15, so that yesterday's favourite does not linger. */
+const MOST = 4 * OCTAVE;
+
+/** A count so faded that it is as good as none. */
+export const FORGOTTEN = -32 * OCTAVE;
+
+/** log2(1 + 2^-gap), at gaps of 16 units. Adding counts is adding this to the higher score. */
+const CARRY = Int16Array.from({ length: (13 * OCTAVE) >> 4 }, (_, step) =>
+  Math.round(OCTAVE * Math.log2(1 + 2 ** (-(step << 4) / OCTAVE))),
+);
+
+/** The logarithm of the count today. A score so old that it has wrapped around is forgotten too. */
+export function levelOf(score: number, clock: number): number {
+  const level = (score - clock) | 0;
+  return level < FORGOTTEN || level > MOST ? FORGOTTEN : level;
+}
+
+/** The level after one more use. */
+export function raise(level: number): number {
+  const step = Math.abs(level) >> 4;
+  return Math.min(MOST, Math.max(level, 0) + (step < CARRY.length ? CARRY[step] : 0));
+}
+
+export function levelOfCount(count: number): number {
+  return Math.max(FORGOTTEN, Math.round(OCTAVE * Math.log2(count)));
+}
+
+export function countOf(level: number): number {
+  return 2 ** (level / OCTAVE);
+}

@@ -1,0 +1,213 @@
+/**
+ * W-TinyLFU at a given tuning (Einziger, Friedman and Manes, "TinyLFU: A Highly Efficient Cache Admission
+ * Policy"). A new entry waits in an LRU window. When it is pushed out it is a candidate, and stays only if it
+ * is worth more than the main region's victim.
+ *
+ * Departures from the paper:
+ * - A stay in the window counts as one use, however many hits it saw. Uses in a burst say little of the future.
+ * - The main region is ordered by the same worth that admission compares, in place of a segmented LRU. Worth
+ *   is popularity, per byte if object hits are favoured, so the victim is always the cheapest entry to lose.
+ * - Popularity fades with insertions, not requests. A cache that seldom misses needs a long memory to tell
+ *   its marginal entries apart.
+ */
+import { NONE } from "../../columns.js";
+import { LinkedLists } from "../../linked-lists.js";
+import { MAX_HEAT, type Policy, type PolicyContext } from "../../policy.js";
+import type { Favour } from "../settings.js";
+import { History } from "./history.js";
+import { Ladder, RUNGS } from "./ladder.js";
+import { countOf, levelOf, levelOfCount, OCTAVE, OCTAVE_BITS, raise } from "./popularity.js";
+
+export interface Tuning {
+  /** The window's share of the capacity. It holds the newest entry even at 0. */
+  readonly windowShare: number;
+  /** In turnovers: insertions as many as the entries that fit. */
+  readonly halfLife: number;
+  /**
+   * Judge a candidate without the use that brought it in. Every candidate has just been used and no victim
+   * has, so counting that use lets each key of a long loop displace the one that is needed next.
+   */
+  readonly strict: boolean;
+}
+
+const WINDOW = RUNGS;
+
+/** The lowest bit of a stored score. */
+const IN_WINDOW = 1;
+
+/** The window shrinks by at most this many entries' weight per insertion, which bounds an insertion's work. */
+const STRIDE = 8;
+
+export class Regions implements Policy {
+  tuning: Tuning;
+  /** Follows the tuning, a stride at a time. */
+  windowShare: number;
+  size = 0;
+  private readonly context: PolicyContext;
+  private readonly perByte: boolean;
+  private readonly lists: LinkedLists;
+  private readonly ladder: Ladder;
+  private readonly history = new History();
+  /** In the window, the score from before this stay. */
+  private readonly scores: Int32Array;
+  private capacity: number;
+  private weight = 0;
+  private windowWeight = 0;
+  private incomingWeight = 0;
+
+  constructor(context: PolicyContext, favour: Favour, tuning: Tuning) {
+    this.context = context;
+    this.perByte = context.unit === "bytes" && favour === "objects";
+    this.tuning = tuning;
+    this.windowShare = tuning.windowShare;
+    this.capacity = Math.min(context.capacity, Number.MAX_SAFE_INTEGER);
+    this.lists = new LinkedLists(context.columns, RUNGS + 1);
+    this.ladder = new Ladder(this.lists);
+    this.scores = context.columns.int32();
+  }
+
+  get metadataBytes(): number {
+    return this.history.bytes(this.size);
+  }
+
+  access(id: number): void {
+    if (this.inWindow(id)) this.lists.moveToLast(WINDOW, id);
+    else this.rank(id, raise(this.level(id)));
+  }
+
+  admit(_hash: number, weight: number): boolean {
+    this.incomingWeight = weight;
+    return true;
+  }
+
+  evict(): number {
+    const id = this.chooseLoser();
+    this.history.fit(this.size);
+    this.forget(id);
+    return id;
+  }
+
+  insert(id: number): void {
+    const weight = this.context.weightOf(id);
+    this.incomingWeight = 0;
+    this.size++;
+    this.weight += weight;
+    this.windowWeight += weight;
+
+    const turnovers = Math.min(1, this.weight / (this.size * this.capacity));
+    this.ladder.advance(turnovers / this.tuning.halfLife);
+    const { clock } = this.ladder;
+    this.scores[id] = (clock + this.history.recall(this.context.hashOf(id), clock) - 1) | IN_WINDOW;
+    this.lists.pushLast(WINDOW, id);
+
+    this.windowShare = Math.max(this.tuning.windowShare, this.windowShare - STRIDE * turnovers);
+    this.drainWindow(id);
+  }
+
+  update(id: number, oldWeight: number): void {
+    const growth = this.context.weightOf(id) - oldWeight;
+    this.weight += growth;
+    if (this.inWindow(id)) this.windowWeight += growth;
+    this.access(id);
+  }
+
+  remove(id: number): void {
+    if (this.history.inUse) this.history.fit(this.size);
+    this.forget(id);
+  }
+
+  move(_from: number, to: number): void {
+    this.lists.relink(to);
+  }
+
+  resize(capacity: number): void {
+    this.capacity = Math.min(capacity, Number.MAX_SAFE_INTEGER);
+  }
+
+  heat(id: number): number {
+    const reuses = countOf(this.level(id)) - (this.inWindow(id) ? 0 : 1);
+    return Math.max(0, Math.min(MAX_HEAT, Math.round(reuses)));
+  }
+
+  warm(id: number, heat: number): void {
+    if (heat <= this.heat(id)) return;
+    if (this.inWindow(id)) this.scores[id] = (this.ladder.clock + levelOfCount(heat)) | IN_WINDOW;
+    else this.rank(id, levelOfCount(heat + 1));
+  }
+
+  audit(ids: readonly number[]): void {
+    const unseen = new Set(ids);
+    let weight = 0;
+    let windowWeight = 0;
+    for (let list = 0; list <= WINDOW; list++) {
+      for (let id = this.lists.first(list); id !== NONE; id = this.lists.next(id)) {
+        if (!unseen.delete(id)) throw new Error(`Entry ${id} is listed twice, or is not in the cache`);
+        if (this.inWindow(id) !== (list === WINDOW)) throw new Error(`Entry ${id} is in the wrong region`);
+        weight += this.context.weightOf(id);
+        if (list === WINDOW) windowWeight += this.context.weightOf(id);
+      }
+    }
+    if (unseen.size > 0 || this.size !== ids.length) throw new Error("An entry is in neither region");
+    if (weight !== this.weight || windowWeight !== this.windowWeight) throw new Error("Weights have drifted");
+  }
+
+  /** A candidate that wins stays in the window, to meet the next victim if more room is needed. */
+  private chooseLoser(): number {
+    const candidate = this.lists.first(WINDOW);
+    const victim = this.ladder.lowest();
+    if (victim === NONE) return candidate;
+    if (candidate === NONE || this.windowWeight + this.incomingWeight <= this.windowShare * this.capacity) {
+      return victim;
+    }
+    const level = this.tuning.strict ? this.level(candidate) : raise(this.level(candidate));
+    return this.worth(candidate, level) > this.worth(victim, this.level(victim)) ? victim : candidate;
+  }
+
+  /** Room has been made by now, so what overflows the window has won its place. */
+  private drainWindow(newest: number): void {
+    const limit = this.windowShare * this.capacity;
+    while (this.windowWeight > limit) {
+      const id = this.lists.first(WINDOW);
+      if (id === newest) return;
+      this.windowWeight -= this.context.weightOf(id);
+      this.rank(id, raise(this.level(id)));
+    }
+  }
+
+  private rank(id: number, level: number): void {
+    this.scores[id] = (this.ladder.clock + level) & ~IN_WINDOW;
+    this.lists.remove(id);
+    this.ladder.add(id, this.worth(id, level));
+  }
+
+  private forget(id: number): void {
+    const weight = this.context.weightOf(id);
+    let level = this.level(id);
+    if (this.inWindow(id)) {
+      this.windowWeight -= weight;
+      level = raise(level);
+    }
+    if (this.history.inUse) this.history.remember(this.context.hashOf(id), level, this.ladder.clock);
+    this.lists.remove(id);
+    this.weight -= weight;
+    this.size--;
+  }
+
+  private inWindow(id: number): boolean {
+    return (this.scores[id] & IN_WINDOW) !== 0;
+  }
+
+  private level(id: number): number {
+    return levelOf(this.scores[id], this.ladder.clock);
+  }
+
+  private worth(id: number, level: number): number {
+    return this.perByte ? level - logarithm(this.context.weightOf(id)) : level;
+  }
+}
+
+/** log2 in a score's units, straight between powers of two. That is within a rung, and far cheaper. */
+function logarithm(weight: number): number {
+  const zeros = Math.clz32(weight);
+  return (30 - zeros) * OCTAVE + ((weight << zeros) >>> (31 - OCTAVE_BITS));
+}
