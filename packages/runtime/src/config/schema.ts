@@ -3,7 +3,7 @@ import { closest } from "./closest.js";
 import { log } from "./sections/log.js";
 import { member } from "./sections/member.js";
 import { namespaces } from "./sections/namespaces.js";
-import { origins } from "./sections/origins.js";
+import { origins, refreshTick } from "./sections/origins.js";
 import { storage } from "./sections/storage.js";
 import { checked, section, type ValueOf } from "./setting.js";
 
@@ -14,6 +14,7 @@ export const settings = checked(
     log,
     origins,
     namespaces,
+    refreshTick,
   }),
   (config) => {
     for (const [name, { origin }] of config.namespaces) {

@@ -1,11 +1,30 @@
 import { DEFAULT_NAMESPACE } from "@freshet/protocol";
-import { duration, flag, named, section, text, type ValueOf } from "../setting.js";
+import { choice, decimal, duration, named, section, text, type ValueOf } from "../setting.js";
 
 const namespace = section("Key spaces, by name. One that is not listed gets the defaults and no origin.", {
   origin: text("The origin that Fetch loads from."),
   ttl: duration("How long an entry lives when neither its writer nor its origin says.", "1h", { min: "1ms" }),
-  refresh: flag("Whether the origin's idle capacity is used to reload entries.", true),
-  minRefreshAge: duration("An entry younger than this is not refreshed. By default a quarter of `ttl`."),
+  ttlJitter: decimal("A loaded entry's TTL is cut by a random share up to this, to spread expiries.", 0, {
+    max: 0.5,
+  }),
+  notFoundTtl: duration('How long an origin\'s "not found" is remembered.', "0s", { max: "365d" }),
+  staleWhileRevalidate: duration("How long past its TTL Fetch serves an entry while reloading it.", "0s", {
+    max: "365d",
+  }),
+  staleIfError: duration("How long past its TTL Fetch serves an entry when the origin fails.", "0s", {
+    max: "365d",
+  }),
+  refresh: choice(
+    "The order in which the origin's idle capacity reloads entries. `none` turns refresh off.",
+    ["expected-gain", "age-temperature", "cyclic", "flush", "none"],
+    "expected-gain",
+  ),
+  minRefreshAge: duration("An entry younger than this is not refreshed. By default a quarter of its TTL."),
+  refreshIdleLimit: duration(
+    "An entry unread for this long is not refreshed. By default eight times `ttl`.",
+    undefined,
+    { min: "1ms" },
+  ),
 });
 
 export const namespaces = named(namespace);

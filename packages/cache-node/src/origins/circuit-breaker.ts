@@ -1,0 +1,72 @@
+/**
+ * Stops loads to an origin that is failing, so that it can recover and callers fail at once.
+ *
+ *     closed ──half of the last 20 loads failed──▶ open ──after a pause──▶ one probe ──works──▶ closed
+ *                                                   ▲───────── fails: twice the pause ──┘
+ */
+
+const windowLoads = 20;
+const failuresToOpen = 10;
+const firstPauseMs = 500;
+const longestPauseMs = 10_000;
+const longestRetryAfterMs = 60_000;
+
+/** Names the state in which a load was admitted, so that a straggler from before cannot pass for the probe. */
+export type Ticket = number;
+
+export class CircuitBreaker {
+  /** One bit for each recent load, set if it failed. */
+  #history = 0;
+  #failures = 0;
+  /** 0 while closed. */
+  #pauseMs = 0;
+  #probeAtMs = 0;
+  #isProbing = false;
+  #ticket: Ticket = 0;
+
+  get isOpen(): boolean {
+    return this.#pauseMs > 0;
+  }
+
+  wouldAdmit(nowMs: number): boolean {
+    return !this.isOpen || (!this.#isProbing && nowMs >= this.#probeAtMs);
+  }
+
+  /** A ticket must go back through `succeeded`, `failed` or `abandoned`. */
+  admit(nowMs: number): Ticket | undefined {
+    if (!this.wouldAdmit(nowMs)) return undefined;
+    this.#isProbing = this.isOpen;
+    return this.#ticket;
+  }
+
+  succeeded(ticket: Ticket): void {
+    if (ticket !== this.#ticket) return;
+    if (this.isOpen) this.#enter(0);
+    else this.#record(0);
+  }
+
+  failed(ticket: Ticket, nowMs: number, retryAfterMs = 0): void {
+    if (ticket !== this.#ticket) return;
+    this.#record(1);
+    if (!this.isOpen && this.#failures < failuresToOpen) return;
+    this.#enter(Math.min(this.#pauseMs * 2 || firstPauseMs, longestPauseMs));
+    this.#probeAtMs = nowMs + Math.max(this.#pauseMs, Math.min(retryAfterMs, longestRetryAfterMs));
+  }
+
+  /** The load says nothing about the origin. */
+  abandoned(ticket: Ticket): void {
+    if (ticket === this.#ticket) this.#isProbing = false;
+  }
+
+  #record(failure: 0 | 1): void {
+    this.#failures += failure - ((this.#history >> (windowLoads - 1)) & 1);
+    this.#history = (this.#history << 1) | failure;
+  }
+
+  #enter(pauseMs: number): void {
+    this.#pauseMs = pauseMs;
+    this.#history = this.#failures = 0;
+    this.#isProbing = false;
+    this.#ticket++;
+  }
+}
