@@ -23,7 +23,7 @@ export function createLog(
         return span ? { traceId: span.traceId, spanId: span.spanId } : {};
       },
     },
-    isPretty ? { write: (line) => output.write(`${prettyLine(line)}\n`) } : output,
+    { write: (line) => output.write(`${printable(isPretty ? prettyLine(line) : line.trimEnd())}\n`) },
   );
 }
 
@@ -34,5 +34,5 @@ function prettyLine(json: string): string {
     return ` ${name}=${typeof shown === "string" && /^[^\s"]+$/.test(shown) ? shown : JSON.stringify(shown)}`;
   });
   const clock = new Date(time).toTimeString().slice(0, 8);
-  return printable(`${clock} ${level.toUpperCase().padEnd(5)} ${member}: ${msg}${details.join("")}`);
+  return (`${clock} ${level.toUpperCase().padEnd(5)} ${member}: ${msg}${details.join("")}`);
 }

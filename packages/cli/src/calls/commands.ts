@@ -1,0 +1,45 @@
+/** The commands that call a running cluster. */
+import { type Command, Option } from "commander";
+import type { CallOptions } from "./call.js";
+import type { EntryOptions, SetOptions } from "./entries.js";
+
+export function addCallCommands(program: Command): void {
+  const callCommand = (usage: string, summary: string): Command =>
+    program
+      .command(usage)
+      .helpGroup("Call:")
+      .description(summary)
+      .addOption(
+        new Option("-a, --address <host:port>", "any router or node")
+          .env("FRESHET_ADDRESS")
+          .default("127.0.0.1:7420"),
+      )
+      .option("--timeout <duration>", "how long to wait for the answer", "30s")
+      .option("--json", "print the whole answer as JSON");
+  const entryCommand = (usage: string, summary: string): Command =>
+    callCommand(usage, summary).option("-n, --namespace <name>", "the key's namespace", "default");
+  const entries = () => import("./entries.js");
+
+  entryCommand("get <key>", "print a key's value; exits with 1 on a miss").action(
+    async (key: string, options: EntryOptions) => (await entries()).get(key, options),
+  );
+  entryCommand("set <key> [value]", "store a value, or else standard input")
+    .option("--ttl <duration>", "how long it lives, such as 30s or 16h (default: the namespace's)")
+    .option("--tag <tag>", "a tag to invalidate it by; may be repeated", collect)
+    .action(async (key: string, value: string | undefined, options: SetOptions) =>
+      (await entries()).set(key, value, options),
+    );
+  entryCommand("delete <key>", "remove a key").action(async (key: string, options: EntryOptions) =>
+    (await entries()).remove(key, options),
+  );
+  entryCommand("fetch <key>", "print a key's value, loading it from the origin on a miss").action(
+    async (key: string, options: EntryOptions) => (await entries()).fetch(key, options),
+  );
+  callCommand("status", "list the members, their state and their share of the slots").action(
+    async (options: CallOptions) => (await import("./status.js")).status(options),
+  );
+}
+
+function collect(value: string, earlier: readonly string[] = []): string[] {
+  return [...earlier, value];
+}

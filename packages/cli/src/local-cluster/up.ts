@@ -1,0 +1,84 @@
+/** `freshet up`: a process for each member, which all end with this one. */
+import { type ChildProcess, fork } from "node:child_process";
+import { setTimeout as sleep } from "node:timers/promises";
+import { FreshetError, invalid } from "@freshet/protocol";
+import { flagName, loadConfig } from "@freshet/runtime/config/load-config";
+import { HTTP_PORT_OFFSET, formatAddress, parseAddress } from "@freshet/runtime/address";
+import { reportFailure } from "../failure.js";
+import { stopSignal } from "../stop-signal.js";
+import { table } from "../table.js";
+import { plan, type PlannedMember } from "./plan.js";
+import { programPath, supervise, type Supervised } from "./supervise.js";
+
+export interface UpOptions {
+  readonly nodes: string;
+  readonly config?: string;
+  readonly [flag: string]: string | undefined;
+}
+
+type LocalMember = PlannedMember & Supervised & { readonly child: ChildProcess };
+
+const MAX_NODES = 64;
+const STOP_TIMEOUT_MS = 10_000;
+
+export async function up({ nodes, config: file, ...flags }: UpOptions): Promise<void> {
+  if (!/^[1-9]\d*$/.test(nodes) || Number(nodes) > MAX_NODES) {
+    throw invalid(`--nodes: ${JSON.stringify(nodes)} is not a whole number from 1 to ${MAX_NODES}`);
+  }
+  const config = loadConfig({ file, environment: process.env, flags });
+  const planned = await plan(config, Number(nodes));
+  const stopped = stopSignal();
+  const members = planned.map((member) => {
+    const others = planned.filter((other) => other !== member).map(({ address }) => address);
+    return launch(member, { ...flags, config: file, join: [...others, ...config.join].join(",") });
+  });
+  try {
+    await Promise.race([stopped, run(members)]);
+  } finally {
+    await Promise.all(members.map(stop));
+  }
+}
+
+async function run(members: readonly LocalMember[]): Promise<never> {
+  await Promise.all(members.map(({ ready }) => ready));
+  announce(members);
+  // The others stay up, since stopping a member to see what happens is one use of a local cluster.
+  await Promise.all(
+    members.map(async ({ name, child, exited }) => {
+      const outcome = await exited;
+      if (!dismissed.has(child)) reportFailure(`${name} ended (${outcome})`);
+    }),
+  );
+  throw new FreshetError("UNAVAILABLE", "every member has ended");
+}
+
+const dismissed = new WeakSet<ChildProcess>();
+
+function launch(member: PlannedMember, shared: PlannedMember["flags"]): LocalMember {
+  const flags = Object.entries({ ...shared, ...member.flags }).flatMap(([key, value]) =>
+    value === undefined ? [] : [`${flagName(key)}=${value}`],
+  );
+  // In a process group of its own it does not see Ctrl-C, which would have it hand off to others that are leaving too.
+  const child = fork(programPath(), [member.role, "--supervised", ...flags], {
+    detached: process.platform !== "win32",
+    stdio: ["ignore", "inherit", "inherit", "ipc"],
+  });
+  return { ...member, ...supervise(member.name, child), child };
+}
+
+async function stop({ child, exited }: LocalMember): Promise<void> {
+  dismissed.add(child);
+  if (child.connected) child.disconnect();
+  await Promise.race([exited, sleep(STOP_TIMEOUT_MS, undefined, { ref: false })]);
+  child.kill("SIGKILL");
+  await exited;
+}
+
+function announce(members: readonly LocalMember[]): void {
+  const rows = members.map(({ name, address, child }) => {
+    const { host, port = 0 } = parseAddress(address);
+    return [name, address, `http://${formatAddress(host, port + HTTP_PORT_OFFSET)}`, String(child.pid)];
+  });
+  console.log(table(["MEMBER", "GRPC", "HTTP", "PID"], rows));
+  console.log(`\nThe cluster is ready at ${members[0].address}. Ctrl-C stops it.`);
+}

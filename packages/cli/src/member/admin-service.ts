@@ -1,0 +1,46 @@
+/** `freshet.v1.Admin`: this member's view of the cluster. */
+import { type Gossip, isLive, type Member, place } from "@freshet/membership";
+import { SLOT_COUNT } from "@freshet/protocol";
+import {
+  type AdminServer,
+  AdminService,
+  type MemberStatus,
+} from "@freshet/protocol/generated/freshet/v1/admin";
+import { differingSettings, type Host } from "@freshet/runtime";
+import { version } from "@freshet/runtime/version";
+
+export function addAdminService(host: Host, gossip: Gossip): void {
+  // Placement takes a hash for each slot and node, so it is done once for each view.
+  const described = new WeakMap<readonly Member[], MemberStatus[]>();
+  const server: AdminServer = {
+    status(_call, respond) {
+      const view = gossip.members();
+      const members = described.get(view) ?? describe(view, gossip.self);
+      described.set(view, members);
+      respond(null, { cluster: host.config.cluster, answeredBy: host.name, version, members });
+    },
+  };
+  host.addService(AdminService, server);
+}
+
+function describe(members: readonly Member[], self: Member): MemberStatus[] {
+  const placement = place(
+    members.filter((member) => member.role === "node" && isLive(member) && !member.draining),
+  );
+  const slots = new Map<Member | undefined, number>();
+  for (let slot = 0; slot < SLOT_COUNT; slot++) {
+    const owner = placement.owner(slot);
+    slots.set(owner, (slots.get(owner) ?? 0) + 1);
+  }
+  return members.map((member) => ({
+    name: member.name,
+    role: member.role,
+    address: member.address,
+    state: member.state,
+    zone: member.zone,
+    slots: slots.get(member) ?? 0,
+    memoryBytes: member.role === "node" ? member.weight : 0,
+    draining: member.draining && isLive(member),
+    differingSettings: isLive(member) ? differingSettings(self.configHash, member.configHash) : [],
+  }));
+}

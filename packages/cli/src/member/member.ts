@@ -1,0 +1,59 @@
+/** The composition root: puts one member together, and starts and stops its parts in order. */
+import { createGossip } from "@freshet/membership";
+import { type Config, configHash, createHost, type Host, type Role } from "@freshet/runtime";
+import { checkPortsAreFree } from "@freshet/runtime/free-ports";
+import { addAdminService } from "./admin-service.js";
+import { services } from "./services.js";
+import { watchMembers } from "./watch-members.js";
+
+export interface RunningMember {
+  readonly host: Host;
+  start(): Promise<void>;
+  stop(options: { handOff: boolean }): Promise<void>;
+}
+
+export async function createMember(
+  role: Role,
+  config: Config,
+  gossipWorkerUrl?: URL,
+): Promise<RunningMember> {
+  // Before anything that is slow or leaves a mark, such as opening a data directory.
+  await checkPortsAreFree(config.host, config.port);
+  const host = createHost(role, config);
+  const gossip = createGossip({
+    name: host.name,
+    role,
+    address: host.address,
+    bindHost: config.host,
+    cluster: config.cluster,
+    seeds: config.join,
+    weight: config.memoryBytes,
+    zone: config.zone,
+    configHash: configHash(config),
+    workerUrl: gossipWorkerUrl,
+    log: host.log,
+  });
+  const service = await services[role]?.(host, gossip);
+  addAdminService(host, gossip);
+  watchMembers(host, gossip);
+
+  let isStopping = false;
+  return {
+    host,
+    async start() {
+      await host.listen();
+      if (!isStopping) await gossip.start();
+      if (!isStopping) await service?.start();
+      host.setReady(!isStopping);
+    },
+    async stop({ handOff }) {
+      isStopping = true;
+      host.setReady(false);
+      if (handOff)
+        await service?.drain().catch((err: unknown) => host.log.error({ err }, "the handoff failed"));
+      await gossip.leave();
+      await service?.close();
+      await host.close();
+    },
+  };
+}

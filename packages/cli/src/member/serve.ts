@@ -1,0 +1,58 @@
+/** Runs one member as this process, from the first flag to the exit code. */
+import { once } from "node:events";
+import { pathToFileURL } from "node:url";
+import { messageOf } from "@freshet/protocol";
+import { loadConfig, type Role } from "@freshet/runtime";
+import { FAILURE_EXIT_CODE } from "../failure.js";
+import { programPath, type Report } from "../local-cluster/supervise.js";
+import { stopSignal } from "../stop-signal.js";
+import { createMember } from "./member.js";
+
+export interface ServeOptions {
+  readonly config?: string;
+  /** A parent process hears how the start went, and the member lives no longer than that parent. */
+  readonly supervised?: boolean;
+  readonly [flag: string]: unknown;
+}
+
+export async function serve(role: Role, options: ServeOptions): Promise<never> {
+  try {
+    await run(role, options);
+    // Nothing that is still open, such as an export to a collector that is down, may hold the process.
+    process.exit(0);
+  } catch (error) {
+    if (!options.supervised || !process.connected) throw error;
+    await report({ failure: messageOf(error) });
+    process.exit(FAILURE_EXIT_CODE);
+  }
+}
+
+async function run(role: Role, { config: file, supervised, ...flags }: ServeOptions): Promise<void> {
+  const stopped = Promise.race(supervised ? [stopSignal(), orphaned()] : [stopSignal()]);
+  const defaults = supervised ? { log: { level: "warn" } } : {};
+  const config = loadConfig({ defaults, file, environment: process.env, flags });
+  const member = await createMember(role, config, new URL("gossip-worker.js", pathToFileURL(programPath())));
+  const { log, address } = member.host;
+
+  const isReady = await Promise.race([member.start().then(() => true), stopped.then(() => false)]);
+  if (isReady && supervised) await report({});
+  // Scripts wait for this line, so no log level hides it.
+  else if (isReady) log.child({}, { level: "info" }).info({ role, address }, "ready");
+
+  const reason = await stopped;
+  log.info({ reason }, "stopping");
+  // When the parent goes, the whole cluster goes, and there is nobody to hand off to.
+  await member.stop({ handOff: reason !== "orphaned" });
+  log.info("stopped");
+}
+
+/** The operating system closes the channel however the parent ends, even by SIGKILL. */
+async function orphaned(): Promise<"orphaned"> {
+  if (process.connected) await once(process, "disconnect");
+  setTimeout(() => process.exit(FAILURE_EXIT_CODE), 10_000).unref();
+  return "orphaned";
+}
+
+function report(message: Report): Promise<unknown> {
+  return new Promise((resolve) => process.send?.(message, resolve));
+}

@@ -1,0 +1,43 @@
+/** Turns the gossip's view into metrics, and into a warning for each member whose settings differ. */
+import { type Gossip, isLive, type Member } from "@freshet/membership";
+import { differingSettings, type Host } from "@freshet/runtime";
+import { Gauge } from "prom-client";
+
+export function watchMembers({ log, metrics }: Host, gossip: Gossip): void {
+  const dissenters = (): Member[] =>
+    gossip.members().filter((member) => isLive(member) && member.configHash !== gossip.self.configHash);
+
+  let warned = new Set<string>();
+  gossip.onChange(() => {
+    const current = new Set<string>();
+    for (const { name, configHash } of dissenters()) {
+      const dissent = `${name} ${configHash}`;
+      current.add(dissent);
+      if (warned.has(dissent)) continue;
+      const settings = differingSettings(gossip.self.configHash, configHash).join(", ");
+      log.warn(`the config of ${name} differs from this member's in ${settings}; give all members the same`);
+    }
+    warned = current;
+  });
+
+  new Gauge({
+    name: "freshet_members",
+    help: "Members in this member's view.",
+    labelNames: ["role", "state"],
+    registers: [metrics],
+    collect() {
+      for (const role of ["node", "router", "refresher"]) {
+        for (const state of ["alive", "suspect", "dead", "left"]) this.set({ role, state }, 0);
+      }
+      for (const { role, state } of gossip.members()) this.inc({ role, state });
+    },
+  });
+  new Gauge({
+    name: "freshet_members_disagreeing",
+    help: "Live members whose shared settings differ from this member's.",
+    registers: [metrics],
+    collect() {
+      this.set(dissenters().length);
+    },
+  });
+}

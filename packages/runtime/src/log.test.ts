@@ -1,0 +1,29 @@
+import { expect, test } from "vitest";
+import { createLog } from "./log.js";
+
+function written(format, write) {
+  const lines = [];
+  write(createLog({ level: "info", format, keys: false }, "node-1", { write: (line) => lines.push(line) }));
+  return lines;
+}
+
+const hostile = "a\nFORGED \u001b[2J\u009b2J\u202e";
+
+test("a JSON line names its level and member, and gives back any text unchanged", () => {
+  const [line, ...rest] = written("json", (log) => {
+    log.debug("below the level");
+    log.warn({ key: hostile }, "slow");
+  });
+  expect(JSON.parse(line)).toMatchObject({ level: "warn", member: "node-1", msg: "slow", key: hostile });
+  expect(rest).toEqual([]);
+});
+
+test("a pretty line shows the message, the fields and an error's cause", () => {
+  const [line] = written("pretty", (log) => log.error({ slot: 7, err: new Error("no room") }, "failed"));
+  expect(line).toMatch(/^\d\d:\d\d:\d\d ERROR node-1: failed slot=7 err="no room"\n$/);
+});
+
+test.each(["json", "pretty"])("text cannot forge a %s line or steer the terminal", (format) => {
+  const [line] = written(format, (log) => log.info({ key: hostile }, hostile));
+  expect(line).toMatch(/^[ -~]+\n$/);
+});
