@@ -1,4 +1,9 @@
-import { defineConfig } from "vitest/config";
+import { defineConfig, type TestProjectConfiguration } from "vitest/config";
+
+function slowProject(name: string, globalSetup?: string): TestProjectConfiguration {
+  const include = [`test/${name}/**/*.test.ts`];
+  return { test: { name, include, globalSetup, testTimeout: 600_000, hookTimeout: 900_000 } };
+}
 
 export default defineConfig({
   test: {
@@ -15,12 +20,17 @@ export default defineConfig({
         test: {
           name: "cluster",
           include: ["test/**/*.test.ts"],
-          exclude: ["test/containers/**"],
+          exclude: ["test/{containers,install,tools}/**"],
           globalSetup: "test/support/build-first.ts",
           testTimeout: 120_000,
           hookTimeout: 120_000,
         },
       },
+      // These need more than Node, so `npm test` leaves them out: protoc, Python, promtool and kubectl;
+      // git and the npm registry; and Docker.
+      slowProject("tools", "test/support/build-first.ts"),
+      slowProject("install"),
+      slowProject("containers"),
     ],
   },
 });

@@ -34,7 +34,10 @@ describe("a mistake gets one line that names it", () => {
     const squatter = createSocket("udp4").bind(port + 1, "127.0.0.1");
     onTestFinished(() => void squatter.close());
     await once(squatter, "listening");
-    await expectOneLineFailure(["up", `--port=${port}`], `gossip on 127.0.0.1:${port + 1}: the port is taken`);
+    await expectOneLineFailure(
+      ["up", `--port=${port}`],
+      `gossip on 127.0.0.1:${port + 1}: the port is taken`,
+    );
   });
 });
 
@@ -63,7 +66,8 @@ test.each([
   up.child.kill(signal);
   // The members share its output, which therefore ends only when the last of them has.
   expect(await up.ended).toMatchObject({ code, stderr: "" });
-  for (const { address } of members) expect(await arePortsFree("127.0.0.1", +address.split(":")[1])).toBe(true);
+  for (const { address } of members)
+    expect(await arePortsFree("127.0.0.1", +address.split(":")[1])).toBe(true);
 });
 
 describe("against a cluster", () => {
@@ -75,7 +79,10 @@ describe("against a cluster", () => {
   beforeAll(async () => {
     await once(origin.listen(0, "127.0.0.1"), "listening");
     const origins = { site: { http: `http://127.0.0.1:${origin.address().port}/{key}` } };
-    cluster = await startCluster({ nodes: 1, config: { origins, namespaces: { pages: { origin: "site" } } } });
+    cluster = await startCluster({
+      nodes: 1,
+      config: { origins, namespaces: { pages: { origin: "site" } } },
+    });
   });
   afterAll(async () => {
     await cluster?.close();

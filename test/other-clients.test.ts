@@ -10,7 +10,13 @@ beforeAll(async () => void (cluster = await startCluster({ nodes: 1, refreshers:
 afterAll(() => cluster?.close());
 
 function bufCurl(...words) {
-  return succeed([`${root}node_modules/.bin/buf`, "curl", "--protocol=grpc", "--http2-prior-knowledge", ...words]);
+  return succeed([
+    `${root}node_modules/.bin/buf`,
+    "curl",
+    "--protocol=grpc",
+    "--http2-prior-knowledge",
+    ...words,
+  ]);
 }
 
 async function call(address, method, request) {
@@ -19,17 +25,27 @@ async function call(address, method, request) {
 
 test("a client that proto-loader builds from proto/ sets and gets a key", async () => {
   const definition = await load("freshet/v1/cache.proto", { includeDirs: [`${root}proto`], longs: String });
-  const client = new (loadPackageDefinition(definition).freshet.v1.Cache)(cluster.address, credentials.createInsecure());
+  const client = new (loadPackageDefinition(definition).freshet.v1.Cache)(
+    cluster.address,
+    credentials.createInsecure(),
+  );
   onTestFinished(() => client.close());
   const value = Buffer.from("dynamic");
   const { version } = await promisify(client.set).call(client, { key: "loader", value, ttlMs: 60_000 });
-  expect(await promisify(client.get).call(client, { key: "loader" })).toMatchObject({ found: true, value, version });
+  expect(await promisify(client.get).call(client, { key: "loader" })).toMatchObject({
+    found: true,
+    value,
+    version,
+  });
 });
 
 test("buf curl sets and gets a key by reflection alone", async () => {
   const value = btoa("reflected");
   await call(cluster.address, "freshet.v1.Cache/Set", { key: "buf", value });
-  expect(await call(cluster.address, "freshet.v1.Cache/Get", { key: "buf" })).toMatchObject({ found: true, value });
+  expect(await call(cluster.address, "freshet.v1.Cache/Get", { key: "buf" })).toMatchObject({
+    found: true,
+    value,
+  });
 });
 
 test("every member lists just the services that it has, and answers a health check", async () => {

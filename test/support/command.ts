@@ -1,5 +1,9 @@
 /** Runs commands as a user would, to the end or in the background. */
-import { type ChildProcessWithoutNullStreams, spawn, type SpawnOptionsWithoutStdio } from "node:child_process";
+import {
+  type ChildProcessWithoutNullStreams,
+  spawn,
+  type SpawnOptionsWithoutStdio,
+} from "node:child_process";
 import { fileURLToPath } from "node:url";
 import { cleanEnvironment, freshetPath } from "./member-process.js";
 import { waitFor } from "./wait-for.js";
@@ -27,7 +31,11 @@ export interface Running {
 }
 
 export function start([program, ...words]: readonly string[], options: CommandOptions = {}): Running {
-  const child = spawn(program, words, { cwd: root, ...options, env: { ...cleanEnvironment, ...options.env } });
+  const child = spawn(program, words, {
+    cwd: root,
+    ...options,
+    env: { ...cleanEnvironment, ...options.env },
+  });
   const chunks: Buffer[] = [];
   let stderr = "";
   child.stdout.on("data", (chunk: Buffer) => chunks.push(chunk));
@@ -42,7 +50,8 @@ export function start([program, ...words]: readonly string[], options: CommandOp
   const printed = async (pattern: RegExp): Promise<string> => {
     const stdout = (): string => Buffer.concat(chunks).toString();
     await waitFor(`${program} to print ${pattern}`, () => pattern.test(stdout()) || child.stdout.closed);
-    if (!pattern.test(stdout())) throw new Error(`${program} ended without ${pattern}:\n${stdout()}${stderr}`);
+    if (!pattern.test(stdout()))
+      throw new Error(`${program} ended without ${pattern}:\n${stdout()}${stderr}`);
     return stdout();
   };
   return { child, ended, printed };

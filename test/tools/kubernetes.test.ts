@@ -8,7 +8,9 @@ const ofKind = (...kinds) => objects.filter(({ kind }) => kinds.includes(kind));
 const workloads = () => ofKind("StatefulSet", "Deployment");
 const selected = (selector) =>
   workloads()
-    .filter(({ spec }) => Object.entries(selector).every(([key, value]) => spec.template.metadata.labels[key] === value))
+    .filter(({ spec }) =>
+      Object.entries(selector).every(([key, value]) => spec.template.metadata.labels[key] === value),
+    )
     .map(({ metadata }) => metadata.name)
     .sort();
 

@@ -38,6 +38,7 @@ export function addServerCommands(program: Command): void {
       .option("--name <name>", "a name that is unique in the cluster (default: ROLE@ADDRESS)")
       .option("--zone <zone>", "the failure domain, such as a rack")
       .addOption(new Option("--supervised").hideHelp())
+      .addOption(new Option("--siblings <addresses>").hideHelp())
       .action(async (options: ServeOptions) => (await import("./member/serve.js")).serve(role, options));
   }
 }

@@ -34,5 +34,5 @@ function prettyLine(json: string): string {
     return ` ${name}=${typeof shown === "string" && /^[^\s"]+$/.test(shown) ? shown : JSON.stringify(shown)}`;
   });
   const clock = new Date(time).toTimeString().slice(0, 8);
-  return (`${clock} ${level.toUpperCase().padEnd(5)} ${member}: ${msg}${details.join("")}`);
+  return `${clock} ${level.toUpperCase().padEnd(5)} ${member}: ${msg}${details.join("")}`;
 }

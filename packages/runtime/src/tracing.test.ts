@@ -21,7 +21,11 @@ test.each([`00-${ids}-01`, `00-${ids}-00`])("%s survives a round trip", (header)
   expect(traceparentOf(trace.getSpan(contextOf(header)))).toBe(header);
 });
 
-test.each([undefined, "", "00-zz", `ff-${ids}-01`, `00-${ids}-011`, `00-${"0".repeat(32)}-${"cd".repeat(8)}-01`])(
-  "%j is no parent",
-  (header) => expect(trace.getSpan(contextOf(header))).toBeUndefined(),
-);
+test.each([
+  undefined,
+  "",
+  "00-zz",
+  `ff-${ids}-01`,
+  `00-${ids}-011`,
+  `00-${"0".repeat(32)}-${"cd".repeat(8)}-01`,
+])("%j is no parent", (header) => expect(trace.getSpan(contextOf(header))).toBeUndefined());

@@ -30,7 +30,8 @@ export async function up({ nodes, config: file, ...flags }: UpOptions): Promise<
   const stopped = stopSignal();
   const members = planned.map((member) => {
     const others = planned.filter((other) => other !== member).map(({ address }) => address);
-    return launch(member, { ...flags, config: file, join: [...others, ...config.join].join(",") });
+    const seeds = [...others, ...config.join];
+    return launch(member, { ...flags, config: file, join: seeds.join(","), siblings: others.join(",") });
   });
   try {
     await Promise.race([stopped, run(members)]);

@@ -1,5 +1,5 @@
 /** The composition root: puts one member together, and starts and stops its parts in order. */
-import { createGossip } from "@freshet/membership";
+import { createGossip, type Gossip } from "@freshet/membership";
 import { type Config, configHash, createHost, type Host, type Role } from "@freshet/runtime";
 import { checkPortsAreFree } from "@freshet/runtime/free-ports";
 import { addAdminService } from "./admin-service.js";
@@ -8,6 +8,7 @@ import { watchMembers } from "./watch-members.js";
 
 export interface RunningMember {
   readonly host: Host;
+  readonly gossip: Gossip;
   start(): Promise<void>;
   stop(options: { handOff: boolean }): Promise<void>;
 }
@@ -25,6 +26,7 @@ export async function createMember(
     role,
     address: host.address,
     bindHost: config.host,
+    bindPort: config.port,
     cluster: config.cluster,
     seeds: config.join,
     weight: config.memoryBytes,
@@ -40,6 +42,7 @@ export async function createMember(
   let isStopping = false;
   return {
     host,
+    gossip,
     async start() {
       await host.listen();
       if (!isStopping) await gossip.start();

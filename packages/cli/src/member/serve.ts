@@ -1,6 +1,7 @@
 /** Runs one member as this process, from the first flag to the exit code. */
 import { once } from "node:events";
 import { pathToFileURL } from "node:url";
+import { type Gossip, isLive } from "@freshet/membership";
 import { messageOf } from "@freshet/protocol";
 import { loadConfig, type Role } from "@freshet/runtime";
 import { FAILURE_EXIT_CODE } from "../failure.js";
@@ -12,6 +13,8 @@ export interface ServeOptions {
   readonly config?: string;
   /** A parent process hears how the start went, and the member lives no longer than that parent. */
   readonly supervised?: boolean;
+  /** Addresses of members that this one must know of before its parent hears that it is ready. */
+  readonly siblings?: string;
   readonly [flag: string]: unknown;
 }
 
@@ -27,14 +30,18 @@ export async function serve(role: Role, options: ServeOptions): Promise<never> {
   }
 }
 
-async function run(role: Role, { config: file, supervised, ...flags }: ServeOptions): Promise<void> {
+async function run(
+  role: Role,
+  { config: file, supervised, siblings, ...flags }: ServeOptions,
+): Promise<void> {
   const stopped = Promise.race(supervised ? [stopSignal(), orphaned()] : [stopSignal()]);
   const defaults = supervised ? { log: { level: "warn" } } : {};
   const config = loadConfig({ defaults, file, environment: process.env, flags });
   const member = await createMember(role, config, new URL("gossip-worker.js", pathToFileURL(programPath())));
   const { log, address } = member.host;
 
-  const isReady = await Promise.race([member.start().then(() => true), stopped.then(() => false)]);
+  const started = member.start().then(() => meet(member.gossip, siblings?.split(",") ?? []));
+  const isReady = await Promise.race([started.then(() => true), stopped.then(() => false)]);
   if (isReady && supervised) await report({});
   // Scripts wait for this line, so no log level hides it.
   else if (isReady) log.child({}, { level: "info" }).info({ role, address }, "ready");
@@ -44,6 +51,24 @@ async function run(role: Role, { config: file, supervised, ...flags }: ServeOpti
   // When the parent goes, the whole cluster goes, and there is nobody to hand off to.
   await member.stop({ handOff: reason !== "orphaned" });
   log.info("stopped");
+}
+
+function meet(gossip: Gossip, addresses: readonly string[]): Promise<void> {
+  return new Promise((resolve) => {
+    const check = (): void => {
+      const live = new Set(
+        gossip
+          .members()
+          .filter(isLive)
+          .map(({ address }) => address),
+      );
+      if (!addresses.every((address) => live.has(address))) return;
+      unsubscribe();
+      resolve();
+    };
+    const unsubscribe = gossip.onChange(check);
+    check();
+  });
 }
 
 /** The operating system closes the channel however the parent ends, even by SIGKILL. */

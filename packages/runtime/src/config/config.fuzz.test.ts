@@ -30,13 +30,19 @@ const word = fc.oneof(
   fc.constantFrom("1s", "5", "-1", "1e999", "NaN", "2GiB", "a", "a:1", "[::1]", "true", "http://a/{key}", ""),
   fc.string({ unit: "binary", maxLength: 12 }),
 );
-const anything = fc.oneof({ arbitrary: word, weight: 4 }, { arbitrary: fc.jsonValue({ maxDepth: 2 }), weight: 1 });
+const anything = fc.oneof(
+  { arbitrary: word, weight: 4 },
+  { arbitrary: fc.jsonValue({ maxDepth: 2 }), weight: 1 },
+);
 
 /** Mostly in the schema's own shape, so that the input gets past the first unknown key. */
 function shapedLike({ keys, each }) {
-  if (each) return fc.dictionary(fc.constantFrom("a", "b", "__proto__", ""), shapedLike(each), { maxKeys: 2 });
+  if (each)
+    return fc.dictionary(fc.constantFrom("a", "b", "__proto__", ""), shapedLike(each), { maxKeys: 2 });
   if (!keys) return anything;
-  const entry = fc.oneof(...Object.entries(keys).map(([key, child]) => fc.tuple(fc.constant(key), shapedLike(child))));
+  const entry = fc.oneof(
+    ...Object.entries(keys).map(([key, child]) => fc.tuple(fc.constant(key), shapedLike(child))),
+  );
   const section = fc.array(entry, { maxLength: 3 }).map(Object.fromEntries);
   return fc.oneof({ arbitrary: section, weight: 9 }, { arbitrary: anything, weight: 1 });
 }
@@ -64,8 +70,11 @@ test("any value in any variable", { timeout: timeoutMs }, () => {
 });
 
 test("a good file with YAML's own syntax spliced in", { timeout: timeoutMs }, () => {
-  const good = "memory: 1GiB\njoin: [a, b]\norigins:\n  a: &x { grpc: 'a:1' }\nnamespaces:\n  n:\n    ttl: 1h\n";
-  const syntax = fc.constantFrom(..."&x |*x|<<: |!!binary |!!set |? |- |: |\n|\t|  |[|]|{|}|'|\"|#|---\n|%|>".split("|"));
+  const good =
+    "memory: 1GiB\njoin: [a, b]\norigins:\n  a: &x { grpc: 'a:1' }\nnamespaces:\n  n:\n    ttl: 1h\n";
+  const syntax = fc.constantFrom(
+    ..."&x |*x|<<: |!!binary |!!set |? |- |: |\n|\t|  |[|]|{|}|'|\"|#|---\n|%|>".split("|"),
+  );
   const edits = fc.array(fc.tuple(fc.nat(good.length), fc.nat(4), fc.oneof(syntax, word)), { maxLength: 4 });
   fc.assert(
     fc.property(edits, (list) => {
@@ -76,7 +85,10 @@ test("a good file with YAML's own syntax spliced in", { timeout: timeoutMs }, ()
   );
 });
 
-const doubling = Array.from({ length: 40 }, (_, level) => `k${level + 1}: &k${level + 1} [*k${level}, *k${level}]`);
+const doubling = Array.from(
+  { length: 40 },
+  (_, level) => `k${level + 1}: &k${level + 1} [*k${level}, *k${level}]`,
+);
 
 test.each([
   ["aliases that double forty times", ["k0: &k0 x", ...doubling].join("\n")],

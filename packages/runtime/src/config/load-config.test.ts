@@ -29,9 +29,17 @@ namespaces:
 describe("a file", () => {
   test("gives durations and sizes as numbers, with the unit in the name", () => {
     const config = load(sample);
-    expect(config).toMatchObject({ memoryBytes: 256 * 2 ** 20, zone: "zürich", port: 7420, host: "127.0.0.1" });
+    expect(config).toMatchObject({
+      memoryBytes: 256 * 2 ** 20,
+      zone: "zürich",
+      port: 7420,
+      host: "127.0.0.1",
+    });
     expect(config.origins.get("search")).toMatchObject({ maxQps: 150, latency: { lowMs: 20, highMs: 80 } });
-    expect(namespaceConfig(config, "results")).toMatchObject({ ttlMs: 57_600_000, minRefreshAgeMs: 14_400_000 });
+    expect(namespaceConfig(config, "results")).toMatchObject({
+      ttlMs: 57_600_000,
+      minRefreshAgeMs: 14_400_000,
+    });
   });
 
   test.each([
@@ -51,7 +59,11 @@ describe("a file", () => {
   );
 
   test("keeps text that YAML would take for a number or a boolean", () => {
-    expect(load("zone: 007\ncluster: no\nname: 1e3")).toMatchObject({ zone: "007", cluster: "no", name: "1e3" });
+    expect(load("zone: 007\ncluster: no\nname: 1e3")).toMatchObject({
+      zone: "007",
+      cluster: "no",
+      name: "1e3",
+    });
   });
 
   test("may share settings through anchors", () => {
@@ -61,7 +73,10 @@ describe("a file", () => {
 
   test.each([
     ["port: 1\nmemroy: 1GiB", ":2: memroy: unknown key; did you mean memory?"],
-    ["namespaces:\n  a:\n    min_refresh_age: 1h", ":3: namespaces.a.min_refresh_age: unknown key; did you mean minRefreshAge?"],
+    [
+      "namespaces:\n  a:\n    min_refresh_age: 1h",
+      ":3: namespaces.a.min_refresh_age: unknown key; did you mean minRefreshAge?",
+    ],
     ["namespaces: { a: { ttlMs: 5 } }", "did you mean ttl?"],
     ["colour: red", "unknown key; the keys here are cluster,"],
     ["namespaces:\n  a:\n    ttl: 60", ':3: namespaces.a.ttl: "60" needs a unit'],
@@ -73,7 +88,10 @@ describe("a file", () => {
     ["join: [a:1, 'http://b']", ':1: join: "http://b" is not an address'],
     ["log: debug", "must be a section with keys such as level"],
     ["origins: [a]", "must map names to their settings"],
-    [sample.replace("origin: search", "origin: serach"), ':9: namespaces.results.origin: "serach" is not listed under origins; did you mean search?'],
+    [
+      sample.replace("origin: search", "origin: serach"),
+      ':9: namespaces.results.origin: "serach" is not listed under origins; did you mean search?',
+    ],
     ["port: 1\nport: 2", ":2: Map keys must be unique"],
     ["log:\n\tlevel: info", ":2: Tabs are not allowed"],
     ["port: 1\n---\nport: 2", "only one YAML document"],
@@ -112,7 +130,9 @@ describe("layers", () => {
   });
 
   test("an error names the layer that is to blame", () => {
-    expect(() => load(sample, { environment: { FRESHET_MEMORY: "5" } })).toThrow(/^FRESHET_MEMORY: "5" needs/);
+    expect(() => load(sample, { environment: { FRESHET_MEMORY: "5" } })).toThrow(
+      /^FRESHET_MEMORY: "5" needs/,
+    );
     expect(() => load(sample, { flags: { dataDir: " " } })).toThrow(/^--data-dir: must not be empty/);
     expect(() => load(sample, { environment: { FRESHET_MEMROY: "1GiB" } })).toThrow("mean FRESHET_MEMORY?");
   });
@@ -130,7 +150,9 @@ describe("namespaces", () => {
 
   test("may be called anything, and the empty one is default", () => {
     const config = load("namespaces: { __proto__: { ttl: 1s }, default: { ttl: 2s } }");
-    expect([namespaceConfig(config, "__proto__").ttlMs, namespaceConfig(config, "").ttlMs]).toEqual([1000, 2000]);
+    expect([namespaceConfig(config, "__proto__").ttlMs, namespaceConfig(config, "").ttlMs]).toEqual([
+      1000, 2000,
+    ]);
   });
 });
 

@@ -6,7 +6,9 @@ import { variableName } from "./variable-layers.js";
 export function reference(): string {
   const top = Object.entries(settings.keys ?? {});
   const isGroup = ({ keys, each }: Setting): boolean => keys !== undefined || each !== undefined;
-  const plain = top.filter(([, setting]) => !isGroup(setting)).flatMap(([key, setting]) => rows(setting, [key]));
+  const plain = top
+    .filter(([, setting]) => !isGroup(setting))
+    .flatMap(([key, setting]) => rows(setting, [key]));
   const groups = top
     .filter(([, setting]) => isGroup(setting))
     .map(([key, setting]) => {
