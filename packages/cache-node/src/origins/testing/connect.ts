@@ -1,0 +1,20 @@
+import { parseConfig } from "@freshet/runtime";
+import { onTestFinished } from "vitest";
+import { connectOrigin } from "../connect-origin.js";
+
+export { startGrpcOrigin, startHttpOrigin } from "../../../../../test/support/origins.js";
+
+/** Connects to a test origin as a node would, and closes both after the test. */
+export function connectTo(server, settings = {}) {
+  const logged = [];
+  const record = (_, message) => logged.push(message);
+  const config = parseConfig({ origins: { test: { ...server.config, ...settings } } }).origins.get("test");
+  onTestFinished(() => server.close());
+  const origin = connectOrigin("test", config, { info: record, warn: record });
+  onTestFinished(() => origin.close());
+  const load = (key, more = {}) =>
+    origin.load({ namespace: "pages", key, validator: "", isRefresh: false, traceHeaders: {}, ...more });
+  return { origin, load, logged, requests: server.requests };
+}
+
+export const textOf = ({ value }) => Buffer.from(value).toString();
