@@ -36,9 +36,9 @@ it.each([
   ["INTERNAL", "failed"],
   ["INVALID_ARGUMENT", "rejected"],
 ])("fails on %s as %s, quoting the origin harmlessly", async (name, fault) => {
-  const { load } = await serving(() => Promise.reject({ code: status[name], details: "no\u001b[2J" }));
-  const message = `origin "test" failed with ${name}: "no [2J"`;
-  await expect(load("k")).rejects.toMatchObject({ fault, message });
+  const { load } = await serving(() => Promise.reject({ code: status[name], details: "no k(1) known\u001b[2J" }));
+  const message = `origin "test" failed with ${name}: "no <key> known [2J"`;
+  await expect(load("k(1)")).rejects.toMatchObject({ fault, message });
 });
 
 it("takes the largest value, and does not mistake a larger one for a request to slow down", async () => {

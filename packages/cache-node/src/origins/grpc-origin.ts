@@ -108,7 +108,7 @@ export class GrpcOrigin implements OriginClient {
 
           if (!error) resolve(response);
           else if (error.code === status.NOT_FOUND) resolve(notFound);
-          else reject(this.#toOriginError(error));
+          else reject(this.#toOriginError(error, key));
         },
       );
       signal.addEventListener("abort", () => call.cancel(), { once: true });
@@ -124,14 +124,20 @@ export class GrpcOrigin implements OriginClient {
     this.#stub = new Stub(this.#address, this.#credentials, channelOptions);
   }
 
-  #toOriginError({ code, details }: ServiceError): OriginError {
+  #toOriginError({ code, details }: ServiceError, key: string): OriginError {
     // grpc-js reports our own size limit with the code that an origin uses to ask for less.
     const isOurLimit = code === status.RESOURCE_EXHAUSTED && /^Received message .*larger than/.test(details);
     if (isOurLimit) return tooLarge(this.#name);
     return new OriginError(
       this.#name,
       faults.get(code) ?? "failed",
-      `failed with ${status[code]}: ${quote(details)}`,
+      `failed with ${status[code]}: ${quote(withoutKey(details, key))}`,
     );
   }
+}
+
+/** Origins tend to name the key in an error, and errors end up in spans. */
+function withoutKey(details: string, key: string): string {
+  const literal = key.replace(/[\\^$.*+?()[\]{}|]/g, "\\$&");
+  return details.replace(new RegExp(`(?<!\\w)${literal}(?!\\w)`, "g"), "<key>");
 }

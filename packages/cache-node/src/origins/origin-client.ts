@@ -56,7 +56,7 @@ const faultCodes = {
 
 export type Fault = keyof typeof faultCodes;
 
-/** The message is for the caller only. It may quote the origin, which may quote the key. */
+/** The message never holds the key or the URL, so it may go into logs and spans. */
 export class OriginError extends FreshetError {
   readonly fault: Fault;
   readonly retryAfterMs: number;
