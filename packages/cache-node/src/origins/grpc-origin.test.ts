@@ -36,7 +36,9 @@ it.each([
   ["INTERNAL", "failed"],
   ["INVALID_ARGUMENT", "rejected"],
 ])("fails on %s as %s, quoting the origin harmlessly", async (name, fault) => {
-  const { load } = await serving(() => Promise.reject({ code: status[name], details: "no k(1) known\u001b[2J" }));
+  const { load } = await serving(() =>
+    Promise.reject({ code: status[name], details: "no k(1) known\u001b[2J" }),
+  );
   const message = `origin "test" failed with ${name}: "no <key> known [2J"`;
   await expect(load("k(1)")).rejects.toMatchObject({ fault, message });
 });

@@ -47,6 +47,9 @@ export class Spender {
     while (left > 0 && this.#origin.hasRoomForRefresh && this.#candidates.refreshBest(turns.size)) left--;
     const { nextAtMs } = turns;
     if (nextAtMs === undefined) return;
-    this.#timer = setTimeout(() => this.#takeTurns(turns), Math.max(1, Math.ceil(nextAtMs - performance.now())));
+    this.#timer = setTimeout(
+      () => this.#takeTurns(turns),
+      Math.max(1, Math.ceil(nextAtMs - performance.now())),
+    );
   }
 }

@@ -10,4 +10,6 @@ export interface Service {
   close(): Promise<void>;
 }
 
-export const services: Partial<Record<Role, (host: Host, gossip: Gossip) => Promise<Service>>> = {};
+export const services: Partial<Record<Role, (host: Host, gossip: Gossip) => Promise<Service>>> = {
+  refresher: async (host, gossip) => (await import("@freshet/refresher")).createRefresher(host, gossip),
+};
