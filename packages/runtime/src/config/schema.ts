@@ -1,5 +1,6 @@
 /** Every setting, and the rules that span sections. docs/configuration.md is generated from this tree. */
 import { closest } from "./closest.js";
+import { eviction } from "./sections/eviction.js";
 import { log } from "./sections/log.js";
 import { member } from "./sections/member.js";
 import { namespaces } from "./sections/namespaces.js";
@@ -11,6 +12,7 @@ export const settings = checked(
   section("A member's settings.", {
     ...member,
     ...storage,
+    eviction,
     log,
     origins,
     namespaces,
