@@ -1,0 +1,43 @@
+/** A log of requests, packed so that it can be replayed many times. The text it came from is not kept. */
+
+export interface Trace {
+  readonly length: number;
+  readonly keyCount: number;
+  /** The key of each request. Keys are numbered from 0 in order of first appearance. */
+  readonly keys: Int32Array;
+  /** Bytes, at least 1. */
+  readonly sizes?: Uint32Array;
+  /** Counted from the first request, and never falling. */
+  readonly timesMs?: Float64Array;
+}
+
+export const traceFormats = ["keys", "csv", "clf"] as const;
+export type TraceFormat = (typeof traceFormats)[number];
+
+export const timeUnitsMs = { ns: 1e-6, us: 1e-3, ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
+export type TimeUnit = keyof typeof timeUnitsMs;
+
+/** Each of these overrides what the reader would work out from the file. */
+export interface TraceOptions {
+  readonly format?: TraceFormat;
+  /** A name from the header or, in a table without one, a position counted from 1. */
+  readonly keyColumn?: string;
+  readonly timeColumn?: string;
+  readonly sizeColumn?: string;
+  readonly timeUnit?: TimeUnit;
+  readonly skipBadLines?: boolean;
+  /** Hears of everything that the reader left out or rearranged. */
+  readonly onNote?: (note: string) => void;
+  /** `totalBytes` is unknown for a stream. */
+  readonly onProgress?: (readBytes: number, totalBytes: number | undefined) => void;
+}
+
+/** A fault in the user's file. The reader adds the file's name and the line. */
+export class TraceError extends Error {
+  override readonly name = "TraceError";
+}
+
+/** A piece of the file, short enough for a message. */
+export function excerpt(text: string): string {
+  return JSON.stringify(text.length > 60 ? `${text.slice(0, 60)}…` : text);
+}
