@@ -14,6 +14,7 @@ export const libraries: Record<string, string> = {
 /** What runs as a process or a thread. */
 const programs: Record<string, string> = {
   freshet: "packages/cli/src/main.ts",
+  "web-origin": "examples/web-origin/main.ts",
 };
 
 const dependenciesStayOutside: Plugin = {

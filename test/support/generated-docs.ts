@@ -9,7 +9,10 @@ export async function expectGenerated(page: string, markdown: string): Promise<v
   const block = /(<!-- generated\b.*-->)[^]*(<!-- \/generated -->)/;
   const text = readFileSync(path, "utf8");
   expect(text).toMatch(block);
-  const filled = text.replace(block, (_, open: string, close: string) => `${open}\n\n${markdown}\n\n${close}`);
+  const filled = text.replace(
+    block,
+    (_, open: string, close: string) => `${open}\n\n${markdown}\n\n${close}`,
+  );
   const formatted = await format(filled, { ...(await resolveConfig(path)), parser: "markdown" });
   await expect(formatted, `${page} is out of date; run npm run generate:docs`).toMatchFileSnapshot(path);
 }

@@ -20,7 +20,9 @@ export function newCaller(): { traceId: string; spanId: string; traceparent: str
 
 /** The span and its ancestors, outermost first, as far as they are among `spans`. */
 export function lineage(span: Span, spans: readonly Span[]): Span[] {
-  const parent = spans.find(({ traceId, spanId }) => traceId === span.traceId && spanId === span.parentSpanId);
+  const parent = spans.find(
+    ({ traceId, spanId }) => traceId === span.traceId && spanId === span.parentSpanId,
+  );
   return parent ? [...lineage(parent, spans), span] : [span];
 }
 
@@ -38,7 +40,9 @@ export async function spansAtReceiver(receiverUrl: string): Promise<Span[]> {
       return fields(resourceSpans, 2)
         .flatMap((scopeSpans) => fields(scopeSpans, 2))
         .map((span) => {
-          const [traceId, spanId, parentSpanId] = [1, 2, 4].map((id) => fields(span, id)[0]?.toString("hex") ?? "");
+          const [traceId, spanId, parentSpanId] = [1, 2, 4].map(
+            (id) => fields(span, id)[0]?.toString("hex") ?? "",
+          );
           const name = String(fields(span, 5)[0]);
           return { service, name, traceId, spanId, parentSpanId, attributes: attributesOf(span, 9) };
         });
@@ -47,7 +51,7 @@ export async function spansAtReceiver(receiverUrl: string): Promise<Span[]> {
 
 function fields(message: Buffer, wanted: number): Buffer[] {
   const found: Buffer[] = [];
-  for (const reader = new BinaryReader(message); reader.pos < reader.len; ) {
+  for (const reader = new BinaryReader(message); reader.pos < reader.len;) {
     const [number, type] = reader.tag();
     const bytes = type === WireType.LengthDelimited ? reader.bytes() : reader.skip(type);
     if (number === wanted) found.push(Buffer.from(bytes));
@@ -59,7 +63,12 @@ function attributesOf(message: Buffer, field: number): Span["attributes"] {
   return Object.fromEntries(
     fields(message, field).map((pair) => {
       const value = new BinaryReader(fields(pair, 2)[0]);
-      const readers = [() => value.string(), () => value.bool(), () => Number(value.int64()), () => value.double()];
+      const readers = [
+        () => value.string(),
+        () => value.bool(),
+        () => Number(value.int64()),
+        () => value.double(),
+      ];
       return [String(fields(pair, 1)[0]), readers[value.tag()[0] - 1]?.()];
     }),
   );
@@ -77,7 +86,10 @@ export async function spansInJaeger(jaegerUrl: string, query: string): Promise<S
   const { result } = (await response.json()) as { result?: { resourceSpans: JsonResourceSpans[] } };
   const plain = (attributes: JsonAttributes = []): Span["attributes"] =>
     Object.fromEntries(
-      attributes.map(({ key, value }) => [key, "intValue" in value ? Number(value.intValue) : Object.values(value)[0]]),
+      attributes.map(({ key, value }) => [
+        key,
+        "intValue" in value ? Number(value.intValue) : Object.values(value)[0],
+      ]),
     );
   return (result?.resourceSpans ?? []).flatMap(({ resource, scopeSpans }) =>
     scopeSpans
