@@ -11,15 +11,12 @@ export interface Trace {
   readonly timesMs?: Float64Array;
 }
 
-export const traceFormats = ["keys", "csv", "clf"] as const;
-export type TraceFormat = (typeof traceFormats)[number];
-
 export const timeUnitsMs = { ns: 1e-6, us: 1e-3, ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
 export type TimeUnit = keyof typeof timeUnitsMs;
 
 /** Each of these overrides what the reader would work out from the file. */
 export interface TraceOptions {
-  readonly format?: TraceFormat;
+  readonly format?: "keys" | "csv" | "clf";
   /** A name from the header or, in a table without one, a position counted from 1. */
   readonly keyColumn?: string;
   readonly timeColumn?: string;

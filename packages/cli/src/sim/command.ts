@@ -1,0 +1,44 @@
+import { type Command, Option } from "commander";
+import { append } from "../append.js";
+import type { SimOptions } from "./plan.js";
+
+const EXAMPLES = `
+Examples:
+  freshet sim access.log.gz --policy all --capacity auto --report report.html
+  freshet sim keys.txt --policy w-tinylfu,lru,optimal --capacity 1000,10000
+  freshet sim queries.csv --ttl 16h --origin-qps 1.5 --refresh none,expected-gain`;
+
+export function addSimCommand(program: Command): void {
+  program
+    .command("sim")
+    .helpGroup("Plan:")
+    .description("replay a log of requests to compare policies, capacities and refresh orders")
+    .argument("[trace]", "a key per line, CSV, TSV or Common Log Format, gzipped or not; - is standard input")
+    .optionsGroup("Cache:")
+    .option("--policy <names>", "eviction policies, or all (default: w-tinylfu)", append)
+    .option("--capacity <amounts>", "in entries or bytes, as in 1000,64MiB, or auto (default: unbounded)", append)
+    .option("--favour <ratio>", "objects or bytes: the hit ratio that w-tinylfu and landlord raise")
+    .option("--window <setting>", "w-tinylfu's window: adaptive, classic, or a share from 0 to 1")
+    .option("--history <multiple>", "absent keys that lfu, mq and landlord remember for each entry")
+    .option("--size-admission <setting>", "keep large entries out: none, adaptive, or a size")
+    .optionsGroup("Freshness:")
+    .option("--ttl <duration>", "how long an entry lives (default: for ever)")
+    .option("--origin-qps <rate>", "loads a second that the origin sustains; refreshes get what misses leave")
+    .option("--refresh <names>", "refresh orders, or all (default: expected-gain with --origin-qps)", append)
+    .option("--min-refresh-age <duration>", "refresh nothing younger (default: a quarter of the TTL)")
+    .option("--refresh-idle-limit <duration>", "refresh nothing unread for this long (default: eight TTLs)")
+    .optionsGroup("Input, where it cannot be worked out:")
+    .addOption(new Option("--format <format>", "the log's format").choices(["keys", "csv", "clf"]))
+    .option("--key-column <column>", "a name, or a position from 1 in a table without a header")
+    .option("--time-column <column>", "the same for the time")
+    .option("--size-column <column>", "the same for the size in bytes")
+    .addOption(new Option("--time-unit <unit>", "of numeric times").choices(["ns", "us", "ms", "s", "min", "h", "d"]))
+    .option("--skip-bad-lines", "count broken lines and go on")
+    .optionsGroup("Output:")
+    .addOption(new Option("--json", "print JSON, with a row for each run").conflicts("csv"))
+    .option("--csv", "print CSV")
+    .option("--hourly", "add hits, hit age and the origin's load hour by hour")
+    .option("--report <file>", "also write charts to a self-contained HTML file")
+    .addHelpText("after", EXAMPLES)
+    .action(async (trace: string | undefined, options: SimOptions) => (await import("./sim.js")).sim(trace, options));
+}

@@ -1,0 +1,61 @@
+/** One replay for every combination of the policies, capacities and refresh orders that were asked for. */
+import { createPolicy, type PolicyFactory, type PolicyName, type PolicySettings } from "@freshet/engine";
+import type { RefreshOrderName, RefreshSettings } from "@freshet/refresher/order";
+import { createOfflinePolicy, OFFLINE_POLICY_NAMES, type OfflinePolicyName } from "./offline/index.js";
+import { replay, type ReplayResult } from "./replay.js";
+import type { Capacity } from "./simulated-cache.js";
+import type { Trace } from "./trace/trace.js";
+
+export interface Plan {
+  readonly policies: readonly (PolicyName | OfflinePolicyName)[];
+  readonly policySettings: Partial<PolicySettings>;
+  /** Undefined stands for an unbounded cache. */
+  readonly capacities: readonly (Capacity | undefined)[];
+  readonly orders: readonly RefreshOrderName[];
+  readonly freshness?: RefreshSettings;
+  readonly originQps?: number;
+}
+
+export interface Run extends ReplayResult {
+  readonly policy: string;
+  readonly capacity: Capacity | undefined;
+  readonly refresh: RefreshOrderName;
+}
+
+const requestsPerReport = 2 ** 14;
+const mostCurvePoints = 10;
+
+export function runPlan(trace: Trace, plan: Plan, onProgress?: (done: number, total: number) => void): Run[] {
+  const combinations = plan.capacities.flatMap((capacity) =>
+    plan.policies.flatMap((policy) => plan.orders.map((refresh) => ({ policy, capacity, refresh }))),
+  );
+  return combinations.map((combination, index) => ({
+    ...combination,
+    ...replay(trace, {
+      policy: policyFor(combination.policy, plan.policySettings, trace),
+      capacity: combination.capacity,
+      freshness: plan.freshness && { ...plan.freshness, order: combination.refresh },
+      originQps: plan.originQps,
+      observe(at) {
+        if (at % requestsPerReport === 0) onProgress?.(index + at / trace.length, combinations.length);
+      },
+    }),
+  }));
+}
+
+/** Doubling capacities that end at the first to hold every key: in bytes if the trace has sizes. */
+export function curveCapacities({ keys, keyCount, sizes }: Trace): Capacity[] {
+  const keySizes = new Uint32Array(keyCount);
+  keys.forEach((key, at) => (keySizes[key] ||= sizes?.[at] ?? 1));
+  const doublings = Math.ceil(Math.log2(keySizes.reduce((sum, size) => sum + size, 0)));
+  const count = Math.min(mostCurvePoints, doublings + 1);
+  return Array.from({ length: count }, (_, index) => ({
+    amount: 2 ** (doublings - count + 1 + index),
+    unit: sizes ? "bytes" : "entries",
+  }));
+}
+
+function policyFor(name: Plan["policies"][number], settings: Partial<PolicySettings>, trace: Trace): PolicyFactory {
+  const offline = OFFLINE_POLICY_NAMES.find((candidate) => candidate === name);
+  return offline ? createOfflinePolicy(offline, trace) : createPolicy({ ...settings, policy: name as PolicyName });
+}
