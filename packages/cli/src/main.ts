@@ -5,6 +5,7 @@ import { Command } from "commander";
 import { addCallCommands } from "./calls/commands.js";
 import { FAILURE_EXIT_CODE, reportFailure } from "./failure.js";
 import { addServerCommands } from "./server-commands.js";
+import { addSimCommand } from "./sim/command.js";
 
 const program = new Command("freshet")
   .description("A distributed cache that keeps itself fresh.")
@@ -22,6 +23,7 @@ Examples:
   );
 addServerCommands(program);
 addCallCommands(program);
+addSimCommand(program);
 
 // A reader such as `head` may stop reading early, which is no failure.
 process.stdout.on("error", (error: NodeJS.ErrnoException) => {

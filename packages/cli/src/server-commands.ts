@@ -1,6 +1,7 @@
 /** The commands that run members. Their flags are settings, and are validated with the rest of the config. */
 import type { Role } from "@freshet/runtime";
 import { type Command, Option } from "commander";
+import { append } from "./append.js";
 import type { UpOptions } from "./local-cluster/up.js";
 import type { ServeOptions } from "./member/serve.js";
 
@@ -41,8 +42,4 @@ export function addServerCommands(program: Command): void {
       .addOption(new Option("--siblings <addresses>").hideHelp())
       .action(async (options: ServeOptions) => (await import("./member/serve.js")).serve(role, options));
   }
-}
-
-function append(value: string, earlier?: string): string {
-  return earlier === undefined ? value : `${earlier},${value}`;
 }

@@ -55,7 +55,13 @@ export function curveCapacities({ keys, keyCount, sizes }: Trace): Capacity[] {
   }));
 }
 
-function policyFor(name: Plan["policies"][number], settings: Partial<PolicySettings>, trace: Trace): PolicyFactory {
+function policyFor(
+  name: Plan["policies"][number],
+  settings: Partial<PolicySettings>,
+  trace: Trace,
+): PolicyFactory {
   const offline = OFFLINE_POLICY_NAMES.find((candidate) => candidate === name);
-  return offline ? createOfflinePolicy(offline, trace) : createPolicy({ ...settings, policy: name as PolicyName });
+  return offline
+    ? createOfflinePolicy(offline, trace)
+    : createPolicy({ ...settings, policy: name as PolicyName });
 }

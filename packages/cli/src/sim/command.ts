@@ -16,7 +16,11 @@ export function addSimCommand(program: Command): void {
     .argument("[trace]", "a key per line, CSV, TSV or Common Log Format, gzipped or not; - is standard input")
     .optionsGroup("Cache:")
     .option("--policy <names>", "eviction policies, or all (default: w-tinylfu)", append)
-    .option("--capacity <amounts>", "in entries or bytes, as in 1000,64MiB, or auto (default: unbounded)", append)
+    .option(
+      "--capacity <amounts>",
+      "in entries or bytes, as in 1000,64MiB, or auto (default: unbounded)",
+      append,
+    )
     .option("--favour <ratio>", "objects or bytes: the hit ratio that w-tinylfu and landlord raise")
     .option("--window <setting>", "w-tinylfu's window: adaptive, classic, or a share from 0 to 1")
     .option("--history <multiple>", "absent keys that lfu, mq and landlord remember for each entry")
@@ -32,7 +36,9 @@ export function addSimCommand(program: Command): void {
     .option("--key-column <column>", "a name, or a position from 1 in a table without a header")
     .option("--time-column <column>", "the same for the time")
     .option("--size-column <column>", "the same for the size in bytes")
-    .addOption(new Option("--time-unit <unit>", "of numeric times").choices(["ns", "us", "ms", "s", "min", "h", "d"]))
+    .addOption(
+      new Option("--time-unit <unit>", "of numeric times").choices(["ns", "us", "ms", "s", "min", "h", "d"]),
+    )
     .option("--skip-bad-lines", "count broken lines and go on")
     .optionsGroup("Output:")
     .addOption(new Option("--json", "print JSON, with a row for each run").conflicts("csv"))
@@ -40,5 +46,7 @@ export function addSimCommand(program: Command): void {
     .option("--hourly", "add hits, hit age and the origin's load hour by hour")
     .option("--report <file>", "also write charts to a self-contained HTML file")
     .addHelpText("after", EXAMPLES)
-    .action(async (trace: string | undefined, options: SimOptions) => (await import("./sim.js")).sim(trace, options));
+    .action(async (trace: string | undefined, options: SimOptions) =>
+      (await import("./sim.js")).sim(trace, options),
+    );
 }

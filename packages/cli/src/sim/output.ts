@@ -30,5 +30,9 @@ function totalsOf(run: Run): Fields {
 }
 
 function hoursOf(run: Run): Fields[] {
-  return run.hours.map((figures, hour) => ({ hour, ...figures, originLoads: figures.misses + figures.refreshes }));
+  return run.hours.map((figures, hour) => ({
+    hour,
+    ...figures,
+    originLoads: figures.misses + figures.refreshes,
+  }));
 }

@@ -4,7 +4,14 @@ import { invalid, messageOf } from "@freshet/protocol";
 import { defaultRefreshOrder, type RefreshOrderName, refreshOrderNames } from "@freshet/refresher/order";
 import { eviction } from "@freshet/runtime/config/sections/eviction";
 import { parseDurationMs, parseSizeBytes } from "@freshet/runtime/config/units";
-import { type Capacity, curveCapacities, OFFLINE_POLICY_NAMES, type Plan, type Trace, type TraceOptions } from "@freshet/simulator";
+import {
+  type Capacity,
+  curveCapacities,
+  OFFLINE_POLICY_NAMES,
+  type Plan,
+  type Trace,
+  type TraceOptions,
+} from "@freshet/simulator";
 
 export interface SimOptions extends TraceOptions {
   readonly policy?: string;
@@ -47,10 +54,19 @@ export function planFrom(options: SimOptions): (trace: Trace) => Plan {
   checkRefresh(options, orders);
 
   return (trace) => {
-    const capacities = asked.flatMap((capacity) => (capacity === "auto" ? curveCapacities(trace) : [capacity]));
+    const capacities = asked.flatMap((capacity) =>
+      capacity === "auto" ? curveCapacities(trace) : [capacity],
+    );
     checkAgainst(trace, options, capacities, policySettings);
     const freshness = ttlMs === undefined ? undefined : { ttlMs, minRefreshAgeMs, idleMs };
-    return { policies: policies ?? [DEFAULT_POLICY_SETTINGS.policy], policySettings, capacities, orders, freshness, originQps };
+    return {
+      policies: policies ?? [DEFAULT_POLICY_SETTINGS.policy],
+      policySettings,
+      capacities,
+      orders,
+      freshness,
+      originQps,
+    };
   };
 }
 
@@ -59,17 +75,28 @@ function checkRefresh({ ttl, originQps }: SimOptions, orders: readonly RefreshOr
   if (timed && ttl === undefined) throw invalid(`the refresh order ${timed} needs --ttl, such as 16h`);
   const loading = orders.find((order) => order !== "none" && order !== "flush");
   if (loading && originQps === undefined) {
-    throw invalid(`the refresh order ${loading} needs --origin-qps: the loads a second that the origin sustains`);
+    throw invalid(
+      `the refresh order ${loading} needs --origin-qps: the loads a second that the origin sustains`,
+    );
   }
 }
 
-function checkAgainst(trace: Trace, options: SimOptions, capacities: Plan["capacities"], settings: PolicySettings): void {
+function checkAgainst(
+  trace: Trace,
+  options: SimOptions,
+  capacities: Plan["capacities"],
+  settings: PolicySettings,
+): void {
   if (!trace.timesMs && (options.ttl !== undefined || options.hourly)) {
     const flag = options.ttl === undefined ? "--hourly" : "--ttl";
-    throw invalid(`${flag} needs times, and the trace has none. Name their column time, or give --time-column`);
+    throw invalid(
+      `${flag} needs times, and the trace has none. Name their column time, or give --time-column`,
+    );
   }
   if (!trace.sizes && capacities.some((capacity) => capacity?.unit === "bytes")) {
-    throw invalid("a capacity in bytes needs sizes, and the trace has none. Name their column size, or give --size-column");
+    throw invalid(
+      "a capacity in bytes needs sizes, and the trace has none. Name their column size, or give --size-column",
+    );
   }
   if (settings.sizeAdmission !== "none" && capacities.some((capacity) => capacity?.unit !== "bytes")) {
     throw invalid("--size-admission needs every --capacity in bytes, such as 64MiB");
@@ -97,7 +124,8 @@ function listIn(text: string): string[] {
 function namesIn<Name extends string>(text: string, known: readonly Name[]): Name[] {
   const names = listIn(text).flatMap((item) => {
     const found = known.filter((name) => item === "all" || item === name);
-    if (found.length === 0) throw invalid(`there is no ${JSON.stringify(item)}. Choose from ${known.join(", ")}, or all`);
+    if (found.length === 0)
+      throw invalid(`there is no ${JSON.stringify(item)}. Choose from ${known.join(", ")}, or all`);
     return found;
   });
   return [...new Set(names)];
@@ -111,7 +139,9 @@ function parseCapacity(text: string): Capacity | "auto" | undefined {
   const isCount = /^\d+$/.test(text);
   const amount = isCount ? Number(text) : /^\d.*[bi]$/.test(text) ? parseSizeBytes(text) : NaN;
   if (!(amount >= 1 && Number.isSafeInteger(amount))) {
-    throw invalid(`${JSON.stringify(text)} is neither a number of entries such as 1000 nor a size such as 64MiB`);
+    throw invalid(
+      `${JSON.stringify(text)} is neither a number of entries such as 1000 nor a size such as 64MiB`,
+    );
   }
   return { amount, unit: isCount ? "entries" : "bytes" };
 }
@@ -124,6 +154,7 @@ function parsePositiveMs(text: string): number {
 
 function parseRate(text: string): number {
   const rate = Number(text);
-  if (!(rate > 0 && Number.isFinite(rate))) throw invalid(`${JSON.stringify(text)} is not a positive number such as 1.5`);
+  if (!(rate > 0 && Number.isFinite(rate)))
+    throw invalid(`${JSON.stringify(text)} is not a positive number such as 1.5`);
   return rate;
 }

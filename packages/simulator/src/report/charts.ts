@@ -22,12 +22,21 @@ export function capacityCharts(runs: readonly Run[]): Chart[] {
   });
 }
 
-function curves(what: string, runs: readonly Run[], unit: Capacity["unit"], ratio: (run: Run) => number): Chart {
+function curves(
+  what: string,
+  runs: readonly Run[],
+  unit: Capacity["unit"],
+  ratio: (run: Run) => number,
+): Chart {
   const nameOf = namer(runs, ["policy", "refresh"]);
   const series = [...new Set(runs.map(nameOf))].map((name): Series => {
     const own = runs.filter((run) => nameOf(run) === name);
     const points = own.map((run) => [run.capacity?.amount ?? 0, ratio(run)] as const);
-    return { name, points: points.sort(([a], [b]) => a - b), isDashed: own[0].policy === "optimal" || undefined };
+    return {
+      name,
+      points: points.sort(([a], [b]) => a - b),
+      isDashed: own[0].policy === "optimal" || undefined,
+    };
   });
   const format = (amount: number): string => capacityText({ amount, unit });
   const x = { label: `capacity in ${unit}`, isLogarithmic: true, format };
@@ -39,7 +48,8 @@ export function hourlyCharts(allRuns: readonly Run[], { originQps }: Plan): Char
   if (hourCount < 2) return [];
   // Runs are in order of capacity, and the last is the one that a reader is most likely to pay for.
   const lastCapacity = allRuns[allRuns.length - 1].capacity;
-  const runs = allRuns.length <= mostTimelines ? allRuns : allRuns.filter((run) => run.capacity === lastCapacity);
+  const runs =
+    allRuns.length <= mostTimelines ? allRuns : allRuns.filter((run) => run.capacity === lastCapacity);
   const nameOf = namer(runs, ["policy", "capacity", "refresh"]);
   const scope = runs === allRuns ? "" : ` (capacity ${capacityText(lastCapacity)})`;
 
@@ -57,18 +67,30 @@ export function hourlyCharts(allRuns: readonly Run[], { originQps }: Plan): Char
   });
   const loads = { label: "loads an hour" };
   const charts = [
-    chart("Hit ratio by hour", ratioAxis, ({ requests, misses }) => (requests > 0 ? 1 - misses / requests : null)),
+    chart("Hit ratio by hour", ratioAxis, ({ requests, misses }) =>
+      requests > 0 ? 1 - misses / requests : null,
+    ),
     chart("Mean hit age by hour", ageAxis(runs), (hour) => hour.meanHitAgeSeconds),
     chart("Loads that users waited for", loads, (hour) => hour.misses),
   ];
   if (originQps === undefined) return charts;
-  const total = chart("All loads of the origin, refreshes included", loads, (hour) => hour.misses + hour.refreshes);
+  const total = chart(
+    "All loads of the origin, refreshes included",
+    loads,
+    (hour) => hour.misses + hour.refreshes,
+  );
   const limit = [0, hourCount - 1].map((hour) => [hour, originQps * 3600] as const);
-  return [...charts, { ...total, series: [...total.series, { name: "origin's capacity", points: limit, isDashed: true }] }];
+  return [
+    ...charts,
+    { ...total, series: [...total.series, { name: "origin's capacity", points: limit, isDashed: true }] },
+  ];
 }
 
 /** Names a run by what sets it apart from the others. */
-function namer(runs: readonly Run[], traits: readonly ("policy" | "capacity" | "refresh")[]): (run: Run) => string {
+function namer(
+  runs: readonly Run[],
+  traits: readonly ("policy" | "capacity" | "refresh")[],
+): (run: Run) => string {
   const telling = traits.filter((trait) => runs.some((run) => run[trait] !== runs[0][trait]));
   return (run) =>
     (telling.length > 0 ? telling : traits.slice(0, 1))
@@ -88,7 +110,9 @@ function hourTicks(hourCount: number): number[] {
 }
 
 function ageAxis(runs: readonly Run[]): Axis {
-  const most = runs.flatMap((run) => run.hours).reduce((age, hour) => Math.max(age, hour.meanHitAgeSeconds ?? 0), 1);
+  const most = runs
+    .flatMap((run) => run.hours)
+    .reduce((age, hour) => Math.max(age, hour.meanHitAgeSeconds ?? 0), 1);
   const stepsSeconds = [1, 5, 15, 60, 300, 900, 3600, 3 * 3600, 12 * 3600, 86_400];
   return { label: "mean hit age", ticks: ticksIn(most, stepsSeconds), format: duration };
 }

@@ -33,13 +33,27 @@ const legend = { left: 680, lineHeight: 20, characterWidth: 7 };
 const mostTicks = 10;
 const mostMarkedPoints = 24;
 /** The first seven are Okabe and Ito's, which stay apart for the colour-blind. */
-const colours = "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #222222 #7b3fa0 #8c564b #999933 #e0245e #888888".split(" ");
+const colours =
+  "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #222222 #7b3fa0 #8c564b #999933 #e0245e #888888".split(
+    " ",
+  );
 
 export function lineChart({ title, x, y, series }: Chart): string {
   const points = series.flatMap((line) => line.points);
-  const across = scaleOf(x, points.map(([value]) => value), plot.left, plot.right);
-  const up = scaleOf(y, points.map(([, value]) => value), plot.bottom, plot.top);
-  const width = legend.left + 40 + legend.characterWidth * Math.max(12, ...series.map(({ name }) => name.length));
+  const across = scaleOf(
+    x,
+    points.map(([value]) => value),
+    plot.left,
+    plot.right,
+  );
+  const up = scaleOf(
+    y,
+    points.map(([, value]) => value),
+    plot.bottom,
+    plot.top,
+  );
+  const width =
+    legend.left + 40 + legend.characterWidth * Math.max(12, ...series.map(({ name }) => name.length));
   const height = Math.max(plot.bottom + 52, plot.top + legend.lineHeight * (series.length + 1));
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" role="img"`,
@@ -47,7 +61,10 @@ export function lineChart({ title, x, y, series }: Chart): string {
     `<rect width="100%" height="100%" fill="#fff"/>`,
     text(title, `x="${plot.left}" y="24" font-size="15" font-weight="600"`),
     text(x.label, `x="${(plot.left + plot.right) / 2}" y="${plot.bottom + 42}" text-anchor="middle"`),
-    text(y.label, `transform="translate(16 ${(plot.top + plot.bottom) / 2}) rotate(-90)" text-anchor="middle"`),
+    text(
+      y.label,
+      `transform="translate(16 ${(plot.top + plot.bottom) / 2}) rotate(-90)" text-anchor="middle"`,
+    ),
     ...gridLines(across, up),
     ...series.map((line, index) => draw(line, index, across, up)),
     "</svg>",

@@ -10,12 +10,24 @@ export interface Table {
 type Column<Row> = readonly [heading: string, cell: (row: Row) => string];
 type Units = readonly (readonly [name: string, amount: number])[];
 
-const byteUnits: Units = [["TiB", 2 ** 40], ["GiB", 2 ** 30], ["MiB", 2 ** 20], ["KiB", 2 ** 10], ["B", 1]];
-const secondUnits: Units = [["d", 86_400], ["h", 3600], ["min", 60], ["s", 1]];
+const byteUnits: Units = [
+  ["TiB", 2 ** 40],
+  ["GiB", 2 ** 30],
+  ["MiB", 2 ** 20],
+  ["KiB", 2 ** 10],
+  ["B", 1],
+];
+const secondUnits: Units = [
+  ["d", 86_400],
+  ["h", 3600],
+  ["min", 60],
+  ["s", 1],
+];
 
 export const count = (value: number): string => value.toLocaleString("en-US");
 export const percent = (share: number): string => `${(share * 100).toFixed(2)}%`;
-export const duration = (seconds: number | null): string => (seconds === null ? "-" : inUnits(seconds, secondUnits));
+export const duration = (seconds: number | null): string =>
+  seconds === null ? "-" : inUnits(seconds, secondUnits);
 
 export function capacityText(capacity: Capacity | undefined): string {
   if (!capacity) return "unbounded";
@@ -35,7 +47,8 @@ export function summaryTable(runs: readonly Run[]): Table {
     ["requests", (run) => count(run.requests)],
     ["hit ratio", (run) => percent(run.hitRatio)],
   ];
-  if (runs[0].byteHitRatio !== null) columns.push(["byte hit ratio", (run) => percent(run.byteHitRatio ?? 0)]);
+  if (runs[0].byteHitRatio !== null)
+    columns.push(["byte hit ratio", (run) => percent(run.byteHitRatio ?? 0)]);
   if (runs[0].hours.length > 0) {
     columns.push(
       ["mean hit age", (run) => duration(run.meanHitAgeSeconds)],
