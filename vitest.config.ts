@@ -30,7 +30,7 @@ export default defineConfig({
       // git and the npm registry; and Docker.
       slowProject("tools", "test/support/build-first.ts"),
       slowProject("install"),
-      slowProject("containers"),
+      slowProject("containers", "test/containers/image.ts"),
     ],
   },
 });

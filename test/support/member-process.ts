@@ -1,13 +1,12 @@
 /** One real member, run from the bundle that users get. It cannot outlive the process that started it. */
 import { type ChildProcess, spawn } from "node:child_process";
 import { fileURLToPath } from "node:url";
-import { clientChannelOptions } from "@freshet/protocol";
-import { AdminClient, type StatusResponse } from "@freshet/protocol/generated/freshet/v1/admin";
+import { AdminService, type StatusResponse } from "@freshet/protocol/generated/freshet/v1/admin";
 import type { Role } from "@freshet/runtime";
 import { HTTP_PORT_OFFSET } from "@freshet/runtime/address";
-import { ChannelCredentials, Metadata } from "@grpc/grpc-js";
 import { supervise } from "../../packages/cli/src/local-cluster/supervise.js";
 import { parseMetrics, type Sample, sumOf } from "./metrics.js";
+import { unary } from "./unary.js";
 
 export const freshetPath = fileURLToPath(new URL("../../dist/freshet.js", import.meta.url));
 
@@ -136,10 +135,5 @@ export class MemberProcess {
 }
 
 export function statusAt(address: string): Promise<StatusResponse> {
-  const client = new AdminClient(address, ChannelCredentials.createInsecure(), clientChannelOptions);
-  return new Promise<StatusResponse>((resolve, reject) => {
-    client.status({}, new Metadata(), { deadline: Date.now() + 10_000 }, (error, response) =>
-      error ? reject(error) : resolve(response),
-    );
-  }).finally(() => client.close());
+  return unary(address, AdminService.status, {});
 }
