@@ -67,8 +67,8 @@ describe("a file", () => {
   });
 
   test("may share settings through anchors", () => {
-    const config = load("namespaces:\n  a: &day { ttl: 1d }\n  b: { <<: *day, refresh: false }");
-    expect(config.namespaces.get("b")).toMatchObject({ ttlMs: 86_400_000, refresh: false });
+    const config = load("namespaces:\n  a: &day { ttl: 1d }\n  b: { <<: *day, notFoundTtl: 1s }");
+    expect(config.namespaces.get("b")).toMatchObject({ ttlMs: 86_400_000, notFoundTtlMs: 1000 });
   });
 
   test.each([
