@@ -7,3 +7,4 @@ export { createGossip } from "./shell/create-gossip.js";
 export type { Effect, Packet } from "./swim/packet.js";
 export { DEFAULT_TIMING, TICK_MS, type Timing } from "./swim/timing.js";
 export { Swim, type SwimOptions } from "./swim/swim.js";
+export * from "./ownership/index.js";

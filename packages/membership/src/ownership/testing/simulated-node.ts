@@ -64,8 +64,8 @@ export class SimulatedNode {
   }
 
   serves(key: number): boolean {
-    const slots = this.#cluster.sabotage === "grants" ? "claims" : "serving";
-    return this.isCurrent() && includes(this.core[slots], key);
+    if (this.#cluster.sabotage === "grants") return !this.isPaused && includes(this.core.claims, key);
+    return this.isCurrent() && includes(this.core.serving, key);
   }
 
   isCurrent(): boolean {
