@@ -68,7 +68,10 @@ export function requireCodec(name: Compression): void {
 }
 
 /** Undefined if the value would not shrink. `value` must not change until a promise has settled. */
-export function compress(name: Compression, value: Uint8Array): Buffer | undefined | Promise<Buffer | undefined> {
+export function compress(
+  name: Compression,
+  value: Uint8Array,
+): Buffer | undefined | Promise<Buffer | undefined> {
   if (value.length < MIN_BYTES) return undefined;
   const codec = codecNamed(name);
   const pack = (encoded: Buffer): Buffer | undefined => {

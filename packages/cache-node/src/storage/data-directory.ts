@@ -38,7 +38,8 @@ export class DataDirectory {
       await mkdir(this.path, { recursive: true, mode: 0o700 });
       await this.checkManifest();
       this.unlock = await lockDirectory(this.path);
-      if (!this.unlock) throw this.refusal("is in use by another process; give each node a directory of its own");
+      if (!this.unlock)
+        throw this.refusal("is in use by another process; give each node a directory of its own");
       // Again, since it may have been written while we did not yet hold the lock.
       if (!(await this.checkManifest())) await this.writeManifest();
       const index = await readIfPresent(join(this.path, INDEX));
@@ -77,7 +78,9 @@ export class DataDirectory {
     if (file === undefined && !existsSync(join(this.path, INDEX))) return false;
     const { format, cluster } = parseManifest(file);
     if (typeof format === "number" && format > FORMAT) {
-      throw this.refusal(`has format ${format}, and this release reads up to ${FORMAT}; upgrade, or use another directory`);
+      throw this.refusal(
+        `has format ${format}, and this release reads up to ${FORMAT}; upgrade, or use another directory`,
+      );
     }
     if (format !== FORMAT || typeof cluster !== "string") {
       throw this.refusal(`has a damaged or missing ${MANIFEST}; empty the directory to start afresh`);

@@ -58,7 +58,11 @@ export class DiskIndex {
   list(slot: number, fingerprint: number, limit: number): Place[] {
     const table = this.tables[slot];
     const places: Place[] = [];
-    for (let at = this.seek(slot, fingerprint); at < this.ends[slot] && places.length < limit; at += ROW_WORDS) {
+    for (
+      let at = this.seek(slot, fingerprint);
+      at < this.ends[slot] && places.length < limit;
+      at += ROW_WORDS
+    ) {
       if (!this.isVisible(table, at)) continue;
       places.push({ fingerprint: table[at], position: positionAt(table, at), bytes: lengthAt(table, at) });
     }
@@ -111,7 +115,8 @@ export class DiskIndex {
     this.bytes = this.count = this.slotsToSweep = 0;
   }
 
-  rowsOf(slot: number): Uint32Array {
+  currentRows(slot: number): Uint32Array {
+    this.keepBetween(slot, this.floor, Infinity);
     return this.tables[slot].subarray(0, this.ends[slot]);
   }
 
@@ -192,7 +197,7 @@ export class DiskIndex {
   private fit(slot: number): void {
     const rows = this.ends[slot] / ROW_WORDS;
     const table = new Uint32Array((rows + (rows >>> 3) + 1) * ROW_WORDS);
-    table.set(this.rowsOf(slot));
+    table.set(this.tables[slot].subarray(0, this.ends[slot]));
     this.bytes += table.byteLength - this.tables[slot].byteLength;
     this.tables[slot] = table;
   }

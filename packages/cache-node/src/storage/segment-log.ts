@@ -153,7 +153,8 @@ export class SegmentLog {
     } finally {
       for (const { buffer } of this.unwritten.splice(0, blocks.length)) {
         this.backlogBytes -= buffer.length;
-        if (buffer.length === BLOCK_BYTES && this.spareBuffers.length < SPARE_BLOCKS) this.spareBuffers.push(buffer);
+        if (buffer.length === BLOCK_BYTES && this.spareBuffers.length < SPARE_BLOCKS)
+          this.spareBuffers.push(buffer);
       }
     }
   }

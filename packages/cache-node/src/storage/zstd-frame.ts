@@ -22,7 +22,7 @@ export function declareSize(frame: Buffer, contentBytes: number): Buffer[] {
 /** Undefined unless the bytes are exactly one such frame: a second would escape the bound. */
 export function declaredSize(frame: Buffer): number | undefined {
   if (frame.length < HEADER_BYTES || PREFIX.compare(frame, 0, PREFIX.length) !== 0) return undefined;
-  for (let at = HEADER_BYTES; at + BLOCK_HEADER_BYTES <= frame.length; ) {
+  for (let at = HEADER_BYTES; at + BLOCK_HEADER_BYTES <= frame.length;) {
     const header = frame.readUIntLE(at, BLOCK_HEADER_BYTES);
     at += BLOCK_HEADER_BYTES + (((header >>> 1) & 3) === RUN_BLOCK ? 1 : header >>> 3);
     if (header & 1) return at === frame.length ? frame.readUInt32LE(PREFIX.length) : undefined;

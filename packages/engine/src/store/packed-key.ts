@@ -76,20 +76,16 @@ export class PackedKey implements Matcher {
       if (round === count) c ^= 0xff;
       d ^= word;
       a = (a + b) | 0;
-      b = rotate(b, 5) ^ a;
+      b = ((b << 5) | (b >>> 27)) ^ a;
       c = (c + d) | 0;
-      d = rotate(d, 8) ^ c;
-      a = (rotate(a, 16) + d) | 0;
-      d = rotate(d, 7) ^ a;
+      d = ((d << 8) | (d >>> 24)) ^ c;
+      a = (((a << 16) | (a >>> 16)) + d) | 0;
+      d = ((d << 7) | (d >>> 25)) ^ a;
       c = (c + b) | 0;
-      b = rotate(b, 13) ^ c;
-      c = rotate(c, 16);
+      b = ((b << 13) | (b >>> 19)) ^ c;
+      c = (c << 16) | (c >>> 16);
       a ^= word;
     }
     return b ^ d;
   }
-}
-
-function rotate(word: number, bits: number): number {
-  return (word << bits) | (word >>> (32 - bits));
 }
