@@ -8,3 +8,4 @@ export type { Effect, Packet } from "./swim/packet.js";
 export { DEFAULT_TIMING, TICK_MS, type Timing } from "./swim/timing.js";
 export { Swim, type SwimOptions } from "./swim/swim.js";
 export * from "./ownership/index.js";
+export { instanceOf, topologyOf } from "./topology.js";

@@ -30,6 +30,12 @@ export class FreshetError extends Error {
     super(message, options);
     this.code = code;
   }
+
+  /** A program that both imports and requires the package has two copies of this class. */
+  static override [Symbol.hasInstance](value: unknown): boolean {
+    if (this !== FreshetError) return super[Symbol.hasInstance](value);
+    return value instanceof Error && value.name === "FreshetError";
+  }
 }
 
 export interface Status {

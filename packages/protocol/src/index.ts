@@ -11,3 +11,5 @@ export * from "./pipeline/link.js";
 export * from "./pipeline/request-batch.js";
 export * from "./pipeline/response-batch.js";
 export * from "./pipeline/stream-link.js";
+export * from "./unary.js";
+export * from "./spans.js";

@@ -51,6 +51,11 @@ export abstract class Operation {
     return this.knownSlot;
   }
 
+  /** True when nobody is left to read the answer. */
+  get isAbandoned(): boolean {
+    return false;
+  }
+
   get key(): string {
     return this.data.toString("utf8", this.start, this.keyEnd);
   }

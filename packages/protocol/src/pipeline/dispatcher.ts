@@ -87,9 +87,13 @@ export class Dispatcher implements Backend, LinkListener {
     this.links.delete(link);
   }
 
+  get isIdle(): boolean {
+    return this.operations === 0;
+  }
+
   /** Resolves when nothing is under way. */
   idle(): Promise<void> {
-    return this.operations === 0 ? Promise.resolve() : new Promise((resolve) => this.onIdle.push(resolve));
+    return this.isIdle ? Promise.resolve() : new Promise((resolve) => this.onIdle.push(resolve));
   }
 
   failAll(error: FreshetError): void {

@@ -111,17 +111,16 @@ export class RequestBatchReader implements wire.FieldVisitor {
       throw wire.malformed("the lengths do not add up to the data");
     }
     if (this.namespaces.length === 0) this.namespaces.push(DEFAULT_NAMESPACE);
+    if (this.columns[2].max() >= this.namespaces.length)
+      throw wire.malformed("a namespace index is out of range");
     this.rows = rows;
   }
 
-  /** Fills in the next operation and returns its id. Throws if it names a namespace that the batch lacks. */
+  /** Fills in the next operation and returns its id. */
   next(operation: Operation, arrivedMs: number): number {
     const { columns } = this;
     operation.kind = columns[1].next() as Kind;
-    const namespaceIndex = columns[2].next();
-    if (namespaceIndex >= this.namespaces.length)
-      throw wire.malformed(`there is no namespace ${namespaceIndex}`);
-    operation.namespace = this.namespaces[namespaceIndex];
+    operation.namespace = this.namespaces[columns[2].next()];
     operation.data = this.batch;
     operation.start = this.dataAt;
     operation.keyEnd = this.dataAt += columns[3].next();

@@ -109,10 +109,16 @@ export class ColumnReader {
     return first < 0x80 ? first : this.finishVarint(first & 0x7f);
   }
 
+  /** Once this has returned, `next` cannot throw. */
   count(): number {
     const { bytes, end } = this;
     let count = 0;
-    for (let at = this.at; at < end; at++) count += (bytes[at] >> 7) ^ 1;
+    for (let at = this.at, last = at - 1; at < end; at++) {
+      if (at - last > MAX_VARINT_BYTES) throw malformed("a number is too long");
+      if (bytes[at] > 0x7f) continue;
+      last = at;
+      count++;
+    }
     if (end > this.at && bytes[end - 1] > 0x7f) throw malformed("a number is cut short");
     return count;
   }
@@ -123,6 +129,14 @@ export class ColumnReader {
     while (this.at < this.end) sum += this.next();
     this.at = start;
     return sum;
+  }
+
+  max(): number {
+    const start = this.at;
+    let max = 0;
+    while (this.at < this.end) max = Math.max(max, this.next());
+    this.at = start;
+    return max;
   }
 
   private finishVarint(value: number): number {

@@ -257,6 +257,21 @@ export interface WatchTopologyResponse_Node {
   instance: string;
 }
 
+export interface WatchChangesRequest {
+  /** Read from the first request only. */
+  namespace: string;
+  /** A rising number, which comes back in `confirmed`. */
+  probe: number;
+}
+
+export interface WatchChangesResponse {
+  keys: string[];
+  /** Any key may have changed. */
+  reset: boolean;
+  /** If not 0: every change that was acknowledged before this probe was sent has now been reported. */
+  confirmed: number;
+}
+
 function createBaseGetRequest(): GetRequest {
   return { namespace: "", key: "" };
 }
@@ -2919,6 +2934,158 @@ export const WatchTopologyResponse_Node: MessageFns<WatchTopologyResponse_Node> 
   },
 };
 
+function createBaseWatchChangesRequest(): WatchChangesRequest {
+  return { namespace: "", probe: 0 };
+}
+
+export const WatchChangesRequest: MessageFns<WatchChangesRequest> = {
+  encode(message: WatchChangesRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.namespace !== "") {
+      writer.uint32(10).string(message.namespace);
+    }
+    if (message.probe !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.probe)) !== BigInt(message.probe)) {
+        throw new globalThis.Error("value provided for field BigInt(message.probe) of type uint64 too large");
+      }
+      writer.uint32(16).uint64(BigInt(message.probe));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchChangesRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchChangesRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.namespace = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.probe = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchChangesRequest>): WatchChangesRequest {
+    return WatchChangesRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchChangesRequest>): WatchChangesRequest {
+    const message = createBaseWatchChangesRequest();
+    message.namespace = object.namespace ?? "";
+    message.probe = object.probe ?? 0;
+    return message;
+  },
+};
+
+function createBaseWatchChangesResponse(): WatchChangesResponse {
+  return { keys: [], reset: false, confirmed: 0 };
+}
+
+export const WatchChangesResponse: MessageFns<WatchChangesResponse> = {
+  encode(message: WatchChangesResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.reset !== false) {
+      writer.uint32(16).bool(message.reset);
+    }
+    if (message.confirmed !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.confirmed)) !== BigInt(message.confirmed)) {
+        throw new globalThis.Error("value provided for field BigInt(message.confirmed) of type uint64 too large");
+      }
+      writer.uint32(24).uint64(BigInt(message.confirmed));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): WatchChangesResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseWatchChangesResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.reset = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.confirmed = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<WatchChangesResponse>): WatchChangesResponse {
+    return WatchChangesResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<WatchChangesResponse>): WatchChangesResponse {
+    const message = createBaseWatchChangesResponse();
+    message.keys = object.keys?.map((e) => e) || [];
+    message.reset = object.reset ?? false;
+    message.confirmed = object.confirmed ?? 0;
+    return message;
+  },
+};
+
 /**
  * The cache. Every router and every node answers all of it, for any key.
  *
@@ -3099,6 +3266,17 @@ export const CacheService = {
       Buffer.from(WatchTopologyResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): WatchTopologyResponse => WatchTopologyResponse.decode(value),
   },
+  /** Names the keys of a namespace that change, for a caller that keeps copies. */
+  watchChanges: {
+    path: "/freshet.v1.Cache/WatchChanges" as const,
+    requestStream: true as const,
+    responseStream: true as const,
+    requestSerialize: (value: WatchChangesRequest): Buffer => Buffer.from(WatchChangesRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): WatchChangesRequest => WatchChangesRequest.decode(value),
+    responseSerialize: (value: WatchChangesResponse): Buffer =>
+      Buffer.from(WatchChangesResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): WatchChangesResponse => WatchChangesResponse.decode(value),
+  },
 } as const;
 
 export interface CacheServer extends UntypedServiceImplementation {
@@ -3136,6 +3314,8 @@ export interface CacheServer extends UntypedServiceImplementation {
   pipeline: handleBidiStreamingCall<PipelineRequest, PipelineResponse>;
   /** Sends the map from slots to nodes, at once and after every change. */
   watchTopology: handleServerStreamingCall<WatchTopologyRequest, WatchTopologyResponse>;
+  /** Names the keys of a namespace that change, for a caller that keeps copies. */
+  watchChanges: handleBidiStreamingCall<WatchChangesRequest, WatchChangesResponse>;
 }
 
 export interface CacheClient extends Client {
@@ -3384,6 +3564,13 @@ export interface CacheClient extends Client {
     metadata?: Metadata,
     options?: Partial<CallOptions>,
   ): ClientReadableStream<WatchTopologyResponse>;
+  /** Names the keys of a namespace that change, for a caller that keeps copies. */
+  watchChanges(): ClientDuplexStream<WatchChangesRequest, WatchChangesResponse>;
+  watchChanges(options: Partial<CallOptions>): ClientDuplexStream<WatchChangesRequest, WatchChangesResponse>;
+  watchChanges(
+    metadata: Metadata,
+    options?: Partial<CallOptions>,
+  ): ClientDuplexStream<WatchChangesRequest, WatchChangesResponse>;
 }
 
 export const CacheClient = makeGenericClientConstructor(CacheService, "freshet.v1.Cache") as unknown as {

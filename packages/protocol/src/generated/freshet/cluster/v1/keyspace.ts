@@ -7,8 +7,10 @@ import {
   type CallOptions,
   type ChannelCredentials,
   Client,
+  type ClientDuplexStream,
   type ClientOptions,
   type ClientUnaryCall,
+  type handleBidiStreamingCall,
   type handleUnaryCall,
   makeGenericClientConstructor,
   type Metadata,
@@ -20,10 +22,11 @@ export interface InvalidateRequest {
   namespace: string;
   /** Empty for the whole namespace. */
   tag: string;
+  /** Set by a node that passes the call on. */
+  onlyHere: boolean;
 }
 
 export interface InvalidateResponse {
-  slots: number[];
 }
 
 export interface ListRequest {
@@ -40,8 +43,21 @@ export interface ListResponse {
   position: number;
 }
 
+export interface FollowRequest {
+  namespace: string;
+  probe: number;
+}
+
+export interface FollowResponse {
+  keys: string[];
+  reset: boolean;
+  confirmed: number;
+  /** How many slots the node served when it confirmed. Unless all nodes' add up to 4,096, one is being missed. */
+  slots: number;
+}
+
 function createBaseInvalidateRequest(): InvalidateRequest {
-  return { namespace: "", tag: "" };
+  return { namespace: "", tag: "", onlyHere: false };
 }
 
 export const InvalidateRequest: MessageFns<InvalidateRequest> = {
@@ -51,6 +67,9 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
     }
     if (message.tag !== "") {
       writer.uint32(18).string(message.tag);
+    }
+    if (message.onlyHere !== false) {
+      writer.uint32(24).bool(message.onlyHere);
     }
     return writer;
   },
@@ -84,6 +103,14 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
             message.tag = reader.string();
             continue;
           }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.onlyHere = reader.bool();
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -103,23 +130,17 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
     const message = createBaseInvalidateRequest();
     message.namespace = object.namespace ?? "";
     message.tag = object.tag ?? "";
+    message.onlyHere = object.onlyHere ?? false;
     return message;
   },
 };
 
 function createBaseInvalidateResponse(): InvalidateResponse {
-  return { slots: [] };
+  return {};
 }
 
 export const InvalidateResponse: MessageFns<InvalidateResponse> = {
-  encode(message: InvalidateResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
-    if (message.slots.length !== 0) {
-      writer.uint32(10).fork();
-      for (const v of message.slots) {
-        writer.uint32(v);
-      }
-      writer.join();
-    }
+  encode(_: InvalidateResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     return writer;
   },
 
@@ -136,24 +157,6 @@ export const InvalidateResponse: MessageFns<InvalidateResponse> = {
       while (reader.pos < end) {
         const tag = reader.uint32();
         switch (tag >>> 3) {
-          case 1: {
-            if (tag === 8) {
-              message.slots.push(reader.uint32());
-
-              continue;
-            }
-
-            if (tag === 10) {
-              const end2 = reader.uint32() + reader.pos;
-              while (reader.pos < end2) {
-                message.slots.push(reader.uint32());
-              }
-
-              continue;
-            }
-
-            break;
-          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -169,9 +172,8 @@ export const InvalidateResponse: MessageFns<InvalidateResponse> = {
   create(base?: DeepPartial<InvalidateResponse>): InvalidateResponse {
     return InvalidateResponse.fromPartial(base ?? {});
   },
-  fromPartial(object: DeepPartial<InvalidateResponse>): InvalidateResponse {
+  fromPartial(_: DeepPartial<InvalidateResponse>): InvalidateResponse {
     const message = createBaseInvalidateResponse();
-    message.slots = object.slots?.map((e) => e) || [];
     return message;
   },
 };
@@ -340,10 +342,174 @@ export const ListResponse: MessageFns<ListResponse> = {
   },
 };
 
-/** One node's share of the calls that concern a whole namespace. */
+function createBaseFollowRequest(): FollowRequest {
+  return { namespace: "", probe: 0 };
+}
+
+export const FollowRequest: MessageFns<FollowRequest> = {
+  encode(message: FollowRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.namespace !== "") {
+      writer.uint32(10).string(message.namespace);
+    }
+    if (message.probe !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.probe)) !== BigInt(message.probe)) {
+        throw new globalThis.Error("value provided for field BigInt(message.probe) of type uint64 too large");
+      }
+      writer.uint32(16).uint64(BigInt(message.probe));
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FollowRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFollowRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.namespace = reader.string();
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.probe = longToNumber(reader.uint64());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<FollowRequest>): FollowRequest {
+    return FollowRequest.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FollowRequest>): FollowRequest {
+    const message = createBaseFollowRequest();
+    message.namespace = object.namespace ?? "";
+    message.probe = object.probe ?? 0;
+    return message;
+  },
+};
+
+function createBaseFollowResponse(): FollowResponse {
+  return { keys: [], reset: false, confirmed: 0, slots: 0 };
+}
+
+export const FollowResponse: MessageFns<FollowResponse> = {
+  encode(message: FollowResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    for (const v of message.keys) {
+      writer.uint32(10).string(v!);
+    }
+    if (message.reset !== false) {
+      writer.uint32(16).bool(message.reset);
+    }
+    if (message.confirmed !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.confirmed)) !== BigInt(message.confirmed)) {
+        throw new globalThis.Error("value provided for field BigInt(message.confirmed) of type uint64 too large");
+      }
+      writer.uint32(24).uint64(BigInt(message.confirmed));
+    }
+    if (message.slots !== 0) {
+      writer.uint32(32).uint32(message.slots);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): FollowResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseFollowResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.keys.push(reader.string());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.reset = reader.bool();
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.confirmed = longToNumber(reader.uint64());
+            continue;
+          }
+          case 4: {
+            if (tag !== 32) {
+              break;
+            }
+
+            message.slots = reader.uint32();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<FollowResponse>): FollowResponse {
+    return FollowResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<FollowResponse>): FollowResponse {
+    const message = createBaseFollowResponse();
+    message.keys = object.keys?.map((e) => e) || [];
+    message.reset = object.reset ?? false;
+    message.confirmed = object.confirmed ?? 0;
+    message.slots = object.slots ?? 0;
+    return message;
+  },
+};
+
+/** What a node does for the calls that concern a whole namespace. */
 export type KeyspaceService = typeof KeyspaceService;
 export const KeyspaceService = {
-  /** Invalidates a tag or a namespace on this node, and says for which slots that is now final. */
+  /** Invalidates a tag or a namespace. The node answers once that holds on every node. */
   invalidate: {
     path: "/freshet.cluster.v1.Keyspace/Invalidate" as const,
     requestStream: false as const,
@@ -363,17 +529,29 @@ export const KeyspaceService = {
     responseSerialize: (value: ListResponse): Buffer => Buffer.from(ListResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): ListResponse => ListResponse.decode(value),
   },
+  /** Names the keys that change on this node. */
+  follow: {
+    path: "/freshet.cluster.v1.Keyspace/Follow" as const,
+    requestStream: true as const,
+    responseStream: true as const,
+    requestSerialize: (value: FollowRequest): Buffer => Buffer.from(FollowRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): FollowRequest => FollowRequest.decode(value),
+    responseSerialize: (value: FollowResponse): Buffer => Buffer.from(FollowResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): FollowResponse => FollowResponse.decode(value),
+  },
 } as const;
 
 export interface KeyspaceServer extends UntypedServiceImplementation {
-  /** Invalidates a tag or a namespace on this node, and says for which slots that is now final. */
+  /** Invalidates a tag or a namespace. The node answers once that holds on every node. */
   invalidate: handleUnaryCall<InvalidateRequest, InvalidateResponse>;
   /** Lists a page of this node's keys. */
   list: handleUnaryCall<ListRequest, ListResponse>;
+  /** Names the keys that change on this node. */
+  follow: handleBidiStreamingCall<FollowRequest, FollowResponse>;
 }
 
 export interface KeyspaceClient extends Client {
-  /** Invalidates a tag or a namespace on this node, and says for which slots that is now final. */
+  /** Invalidates a tag or a namespace. The node answers once that holds on every node. */
   invalidate(
     request: InvalidateRequest,
     callback: (error: ServiceError | null, response: InvalidateResponse) => void,
@@ -402,6 +580,10 @@ export interface KeyspaceClient extends Client {
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: ListResponse) => void,
   ): ClientUnaryCall;
+  /** Names the keys that change on this node. */
+  follow(): ClientDuplexStream<FollowRequest, FollowResponse>;
+  follow(options: Partial<CallOptions>): ClientDuplexStream<FollowRequest, FollowResponse>;
+  follow(metadata: Metadata, options?: Partial<CallOptions>): ClientDuplexStream<FollowRequest, FollowResponse>;
 }
 
 export const KeyspaceClient = makeGenericClientConstructor(
