@@ -1,1 +1,1 @@
-export {};
+export { createNode } from "./create-node.js";

@@ -35,7 +35,7 @@ export async function createMember(
     workerUrl: gossipWorkerUrl,
     log: host.log,
   });
-  const service = await services[role]?.(host, gossip);
+  const service = await services[role](host, gossip);
   addAdminService(host, gossip);
   watchMembers(host, gossip);
 
@@ -46,16 +46,16 @@ export async function createMember(
     async start() {
       await host.listen();
       if (!isStopping) await gossip.start();
-      if (!isStopping) await service?.start();
+      if (!isStopping) await service.start();
       host.setReady(!isStopping);
     },
     async stop({ handOff }) {
       isStopping = true;
       host.setReady(false);
       if (handOff)
-        await service?.drain().catch((err: unknown) => host.log.error({ err }, "the handoff failed"));
+        await service.drain().catch((err: unknown) => host.log.error({ err }, "the handoff failed"));
       await gossip.leave();
-      await service?.close();
+      await service.close();
       await host.close();
     },
   };

@@ -1,15 +1,9 @@
-/** What each role runs on top of its host and its gossip. */
+/** What each role runs. A member loads only its own role's code. */
 import type { Gossip } from "@freshet/membership";
-import type { Host, Role } from "@freshet/runtime";
+import type { Host, Role, Service } from "@freshet/runtime";
 
-export interface Service {
-  /** Resolves once the member can serve. */
-  start(): Promise<void>;
-  /** Hands the member's work to the others. */
-  drain(): Promise<void>;
-  close(): Promise<void>;
-}
-
-export const services: Partial<Record<Role, (host: Host, gossip: Gossip) => Promise<Service>>> = {
+export const services: Record<Role, (host: Host, gossip: Gossip) => Promise<Service>> = {
+  node: async (host, gossip) => (await import("@freshet/cache-node")).createNode(host, gossip),
+  router: async (host, gossip) => (await import("@freshet/router")).createRouter(host, gossip),
   refresher: async (host, gossip) => (await import("@freshet/refresher")).createRefresher(host, gossip),
 };

@@ -1,0 +1,47 @@
+/** Puts a cache node together. */
+import { randomInt } from "node:crypto";
+import { createPolicy, Store } from "@freshet/engine";
+import { type Gossip, instanceOf, topologyOf } from "@freshet/membership";
+import { KeyspaceService } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
+import { FrontDoor, type Host, type Service } from "@freshet/runtime";
+import { createOwnership } from "./cluster/ownership.js";
+import { Core } from "./core.js";
+import { Executor } from "./executor.js";
+import { Followers } from "./followers.js";
+import { startHousekeeping } from "./housekeeping.js";
+import { keyspaceService } from "./keyspace-service.js";
+import { registerStoreMetrics } from "./store-metrics.js";
+
+/** Unguessable, because it seeds the index's hash. */
+const random = (): number => randomInt(2 ** 32) / 2 ** 32;
+
+export function createNode(host: Host, gossip: Gossip): Service {
+  const { config, metrics } = host;
+  const store = new Store({ memoryBytes: config.memoryBytes, policy: createPolicy(), random });
+  const core = new Core(config, metrics, store);
+  const executor = new Executor(core);
+  const door = new FrontDoor(host, { instance: instanceOf(gossip.self), backend: executor });
+  const ownership = createOwnership({ host, gossip, core, executor, door });
+  const followers = new Followers(core, () => ownership.check(performance.now()));
+  executor.ownership = ownership;
+  host.addService(KeyspaceService, keyspaceService(core, ownership, followers));
+  registerStoreMetrics(metrics, store);
+
+  const follow = (): void => door.links.follow(topologyOf(gossip.members()));
+  const stopFollowing = gossip.onChange(follow);
+  const stopHousekeeping = startHousekeeping(core, executor);
+  return {
+    async start() {
+      follow();
+      await ownership.start();
+    },
+    drain: () => ownership.drain(),
+    async close() {
+      stopFollowing();
+      await door.close();
+      followers.close();
+      await ownership.close();
+      stopHousekeeping();
+    },
+  };
+}

@@ -1,0 +1,256 @@
+/**
+ * The node's entries: the store, plus tags, freshness and whatever has been invalidated or dropped and not yet
+ * swept. An id from here is always a live entry's, and is good until the next write or `tidy`.
+ */
+import { type EntryFields, NONE, type Store } from "@freshet/engine";
+import { NO_BYTES, SLOT_COUNT, viewOf } from "@freshet/protocol";
+import type { Clock } from "../clock.js";
+import type { Space, Spaces } from "../spaces.js";
+import type { Versions } from "../versions.js";
+import * as annexes from "./annex.js";
+import { type EntryKey, ownKey } from "./entry-key.js";
+import { Invalidations, MAX_RULES } from "./invalidations.js";
+
+/** The store's eight flag bits. Bits 2 to 4 are free. */
+const ANNEXED = 1;
+const ABSENT = 2;
+const GENERATION_SHIFT = 5;
+const GENERATIONS = 8;
+
+const NO_TAGS: readonly string[] = [];
+/** Entries visited in one `tidy`, when there is no hurry and when there is. */
+const SWEEP_STEP = { easy: 1000, hurried: 10_000 };
+const EXPIRY_WORK = 5000;
+
+/** All of an entry but its key, as it is loaded or as it travels. */
+export interface EntryRecord extends annexes.Annex {
+  readonly value: Uint8Array;
+  readonly version: number;
+  readonly writtenAtMs: number;
+  /** When the entry is removed; not before `freshUntilMs`. */
+  readonly expiresAtMs: number;
+  /** It records that the origin has no such key. */
+  readonly isAbsent: boolean;
+  readonly heat: number;
+}
+
+export class EntryTable {
+  readonly store: Store;
+  readonly invalidations: Invalidations;
+  private readonly spaces: Spaces;
+  private readonly clock: Clock;
+  private readonly versions: Versions;
+  private readonly fields: EntryFields = {
+    slot: 0,
+    version: 0,
+    flags: 0,
+    writtenAtMs: 0,
+    expiresAtMs: 0,
+    heat: 0,
+  };
+  private readonly head = Buffer.alloc(annexes.ANNEX_HEAD_BYTES);
+  /** An entry is stamped with its slot's generation, and dropping a slot starts the next. */
+  private readonly generations = new Uint8Array(SLOT_COUNT);
+  /** Drops of each slot that a sweep has yet to cover, and those of them that the running sweep will. */
+  private readonly unsweptDrops = new Uint8Array(SLOT_COUNT);
+  private sweep: { cursor: number; version: number; drops: Uint8Array } | undefined;
+  private hasDropped = false;
+
+  constructor(store: Store, spaces: Spaces, clock: Clock, versions: Versions) {
+    this.store = store;
+    this.spaces = spaces;
+    this.clock = clock;
+    this.versions = versions;
+    this.invalidations = new Invalidations((deltaBytes) => store.reserve(deltaBytes));
+    store.listen({ removed: (id) => void this.spaceOf(id).entries-- });
+  }
+
+  /** The entry's id, fresh or not, or NONE. Counts as an access. */
+  get(space: Space, { data, start, keyEnd }: EntryKey): number {
+    return this.ifLive(this.store.get(space.id, data, start, keyEnd, this.clock.nowMs));
+  }
+
+  peek(space: Space, { data, start, keyEnd }: EntryKey): number {
+    return this.ifLive(this.store.peek(space.id, data, start, keyEnd, this.clock.nowMs));
+  }
+
+  /** Writes `key.data[key.keyEnd, end)` as a plain entry with a new version. NONE if it cannot be kept. */
+  putPlain(space: Space, key: EntryKey, end: number, expiresAtMs: number): number {
+    const { fields } = this;
+    fields.version = this.versions.next();
+    fields.writtenAtMs = this.clock.nowMs;
+    fields.expiresAtMs = expiresAtMs;
+    fields.heat = 0;
+    return this.set(space, key, key.data, key.keyEnd, end, 0);
+  }
+
+  /** NONE if it cannot be kept; the older entry is gone either way. */
+  put(space: Space, key: EntryKey, record: EntryRecord): number {
+    const { version, writtenAtMs, expiresAtMs, heat } = record;
+    this.versions.observe(version);
+    Object.assign(this.fields, { version, writtenAtMs, expiresAtMs, heat });
+    const isAnnexed = record.tags.length > 0 || record.note.length > 0 || record.freshUntilMs !== expiresAtMs;
+    const stored = isAnnexed ? annexes.withAnnex(record, record.value) : record.value;
+    return this.set(
+      space,
+      key,
+      stored,
+      0,
+      stored.length,
+      (isAnnexed ? ANNEXED : 0) | (record.isAbsent ? ABSENT : 0),
+    );
+  }
+
+  /** A copy of the entry, which outlasts it. */
+  record(id: number): EntryRecord {
+    const { store } = this;
+    const stored = Buffer.from(store.value(id));
+    const expiresAtMs = store.expiresAtMs(id);
+    return {
+      ...(this.has(id, ANNEXED)
+        ? annexes.readAnnex(stored)
+        : { freshUntilMs: expiresAtMs, tags: NO_TAGS, note: NO_BYTES }),
+      value: viewOf(stored, this.valueStart(id), stored.length),
+      version: store.versionOf(id),
+      writtenAtMs: store.writtenAtMs(id),
+      expiresAtMs,
+      isAbsent: this.isAbsent(id),
+      heat: store.heatOf(id),
+    };
+  }
+
+  spaceOf(id: number): Space {
+    return this.spaces.at(this.store.spaceOf(id));
+  }
+
+  keyOf(id: number): EntryKey {
+    return ownKey(this.store.key(id), this.store.slotOf(id));
+  }
+
+  /** The note is borrowed. */
+  annexOf(id: number): annexes.Annex | undefined {
+    return this.has(id, ANNEXED) ? annexes.readAnnex(this.store.value(id)) : undefined;
+  }
+
+  isAbsent(id: number): boolean {
+    return this.has(id, ABSENT);
+  }
+
+  /** Whether a Get would return it. NONE is not. */
+  isHit(id: number): boolean {
+    if (id === NONE) return false;
+    return (
+      !this.has(id, ANNEXED | ABSENT) || (!this.isAbsent(id) && this.freshUntilMs(id) > this.clock.nowMs)
+    );
+  }
+
+  freshUntilMs(id: number): number {
+    return this.has(id, ANNEXED) ? annexes.annexFreshUntilMs(this.headOf(id)) : this.store.expiresAtMs(id);
+  }
+
+  /** Where the value begins in what the store holds. */
+  valueStart(id: number): number {
+    return this.has(id, ANNEXED) ? annexes.annexLength(this.headOf(id)) : 0;
+  }
+
+  /** Moves the end of freshness, and the time of removal along with it. */
+  setFreshUntil(id: number, freshUntilMs: number): void {
+    const keptForMs = this.store.expiresAtMs(id) - this.freshUntilMs(id) || 0;
+    if (this.has(id, ANNEXED)) annexes.setAnnexFreshUntil(this.store.value(id), freshUntilMs);
+    this.store.setExpiresAt(id, freshUntilMs + keptForMs);
+  }
+
+  /** As the store's scan, for entries that are live and have not expired. */
+  scan(cursor: number, limit: number, visit: (id: number) => void): number {
+    return this.store.scan(cursor, limit, (id) => {
+      if (this.ifLive(id) !== NONE && this.store.expiresAtMs(id) > this.clock.nowMs) visit(id);
+    });
+  }
+
+  /** Forgets every entry of these slots at once. Entries put afterwards are live, whatever their versions. */
+  dropSlots(slots: Iterable<number>): void {
+    for (const slot of slots) {
+      // One more and the stamps of its oldest dropped entries would come round again.
+      while (this.unsweptDrops[slot] === GENERATIONS - 1) this.sweepSome(SWEEP_STEP.hurried);
+      this.unsweptDrops[slot]++;
+      this.generations[slot] = (this.generations[slot] + 1) % GENERATIONS;
+      this.hasDropped = true;
+    }
+  }
+
+  /** One bounded step of housekeeping. True if the next should follow soon. */
+  tidy(): boolean {
+    const isHurried = this.hasDropped || this.invalidations.size > MAX_RULES / 4;
+    if (isHurried || this.invalidations.size > 0)
+      this.sweepSome(isHurried ? SWEEP_STEP.hurried : SWEEP_STEP.easy);
+    return this.store.expire(this.clock.nowMs, EXPIRY_WORK);
+  }
+
+  /** Whether the store's entry has been neither invalidated nor dropped. */
+  isLive(id: number): boolean {
+    const { store } = this;
+    if (this.hasDropped && store.flagsOf(id) >> GENERATION_SHIFT !== this.generations[store.slotOf(id)])
+      return false;
+    if (this.invalidations.size === 0) return true;
+    return !this.invalidations.voids(
+      this.spaceOf(id).name,
+      store.versionOf(id),
+      () => this.annexOf(id)?.tags ?? NO_TAGS,
+    );
+  }
+
+  private ifLive(id: number): number {
+    if (id === NONE || this.isLive(id)) return id;
+    this.store.remove(id);
+    return NONE;
+  }
+
+  private sweepSome(limit: number): void {
+    const sweep = (this.sweep ??= {
+      cursor: 0,
+      version: this.versions.latest,
+      drops: this.unsweptDrops.slice(),
+    });
+    sweep.cursor = this.store.scan(sweep.cursor, limit, (id) => this.ifLive(id));
+    if (sweep.cursor !== 0) return;
+    this.sweep = undefined;
+    this.invalidations.retire(sweep.version);
+    sweep.drops.forEach((drops, slot) => (this.unsweptDrops[slot] -= drops));
+    this.hasDropped = this.unsweptDrops.some((drops) => drops > 0);
+  }
+
+  private set(
+    space: Space,
+    key: EntryKey,
+    value: Uint8Array,
+    start: number,
+    end: number,
+    flags: number,
+  ): number {
+    const { fields } = this;
+    fields.slot = key.slot;
+    fields.flags = flags | (this.generations[fields.slot] << GENERATION_SHIFT);
+    const id = this.store.set(
+      space.id,
+      key.data,
+      key.start,
+      key.keyEnd,
+      value,
+      start,
+      end,
+      fields,
+      this.clock.nowMs,
+    );
+    if (id !== NONE) space.entries++;
+    return id;
+  }
+
+  private has(id: number, flags: number): boolean {
+    return (this.store.flagsOf(id) & flags) !== 0;
+  }
+
+  private headOf(id: number): Buffer {
+    this.store.copyValue(id, this.head, 0, 0, annexes.ANNEX_HEAD_BYTES);
+    return this.head;
+  }
+}

@@ -1,0 +1,112 @@
+/** Tells near caches, through their front doors, which keys have changed on this node. */
+import type { FollowRequest, FollowResponse } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
+import type { ServerDuplexStream } from "@grpc/grpc-js";
+import type { Core } from "./core.js";
+import { keyText } from "./entries/entry-key.js";
+
+/** A follower that is further behind than this, in keys or in their characters, is told to drop everything. */
+const MAX_BEHIND = { keys: 4096, characters: 256 * 1024 };
+/** Changes are gathered for this long, so that a busy namespace does not cost a message a write. */
+const GATHER_MS = 2;
+
+type Call = ServerDuplexStream<FollowRequest, FollowResponse>;
+
+class Follower {
+  private readonly call: Call;
+  private readonly core: Core;
+  private readonly keys = new Set<string>();
+  private characters = 0;
+  private isReset = false;
+  private probe = 0;
+  private isBusy = false;
+
+  constructor(call: Call, core: Core) {
+    this.call = call;
+    this.core = core;
+  }
+
+  change(key: string): void {
+    if (this.isReset) return;
+    this.characters += key.length;
+    if (this.keys.add(key).size > MAX_BEHIND.keys || this.characters > MAX_BEHIND.characters) this.reset();
+    this.sendSoon();
+  }
+
+  reset(): void {
+    this.isReset = true;
+    this.keys.clear();
+    this.sendSoon();
+  }
+
+  confirm(probe: number): void {
+    this.probe = probe;
+    this.sendSoon();
+  }
+
+  private sendSoon(): void {
+    if (this.isBusy || (this.keys.size === 0 && !this.isReset && this.probe === 0)) return;
+    this.isBusy = true;
+    setTimeout(() => this.send(), GATHER_MS);
+  }
+
+  /** One message at a time, so that a reader that stalls costs no more than the bound. */
+  private send(): void {
+    if (!this.call.writable) return;
+    const changes = {
+      keys: [...this.keys],
+      reset: this.isReset,
+      confirmed: this.probe,
+      slots: this.core.slots.servedCount,
+    };
+    this.keys.clear();
+    this.characters = this.probe = 0;
+    this.isReset = false;
+    this.call.write(changes, () => {
+      this.isBusy = false;
+      this.sendSoon();
+    });
+  }
+}
+
+export class Followers {
+  private readonly core: Core;
+  private readonly checkOwnership: () => void;
+  private readonly byNamespace = new Map<string, Set<Follower>>();
+  private readonly calls = new Set<Call>();
+
+  /** `checkOwnership` makes a node that was frozen notice so before it confirms anything. */
+  constructor(core: Core, checkOwnership: () => void) {
+    this.core = core;
+    this.checkOwnership = checkOwnership;
+    core.changes.listen({
+      keyChanged: (space, key) => {
+        if (this.byNamespace.size > 0)
+          this.byNamespace.get(space.name)?.forEach((follower) => follower.change(keyText(key)));
+      },
+      invalidated: (namespace) => this.byNamespace.get(namespace)?.forEach((follower) => follower.reset()),
+    });
+    core.slots.onChange(() => this.byNamespace.forEach((all) => all.forEach((follower) => follower.reset())));
+  }
+
+  add(call: Call): void {
+    const follower = new Follower(call, this.core);
+    this.calls.add(call);
+    call.once("data", ({ namespace }: FollowRequest) => {
+      const followers = this.byNamespace.get(namespace) ?? new Set();
+      this.byNamespace.set(namespace, followers.add(follower));
+      call.on(
+        "close",
+        () => followers.delete(follower) && followers.size === 0 && this.byNamespace.delete(namespace),
+      );
+    });
+    call.on("data", ({ probe }: FollowRequest) => {
+      this.checkOwnership();
+      follower.confirm(probe);
+    });
+    call.on("end", () => call.end()).on("close", () => this.calls.delete(call));
+  }
+
+  close(): void {
+    for (const call of this.calls) call.end();
+  }
+}

@@ -1,0 +1,41 @@
+/** What the node does with each slot's operations. Ownership writes it, and every operation reads it. */
+import { SLOT_COUNT } from "@freshet/protocol";
+
+/** Operations are kept, in order, until the slot is served or goes elsewhere. */
+export const WAITING = 0;
+export const SERVING = 1;
+/** Operations are refused. */
+export const ELSEWHERE = 2;
+export type SlotState = typeof WAITING | typeof SERVING | typeof ELSEWHERE;
+
+export interface SlotChange {
+  readonly changed: readonly number[];
+  /** Those of them that were being served until now. */
+  readonly lost: ReadonlySet<number>;
+}
+
+export class SlotTable {
+  readonly states = new Uint8Array(SLOT_COUNT);
+  servedCount = 0;
+  private readonly listeners: ((change: SlotChange) => void)[] = [];
+
+  /** Sets every slot's state, and then tells the listeners once. */
+  update(stateOf: (slot: number) => SlotState): void {
+    const changed: number[] = [];
+    const lost = new Set<number>();
+    for (let slot = 0; slot < SLOT_COUNT; slot++) {
+      const state = stateOf(slot);
+      if (state === this.states[slot]) continue;
+      if (this.states[slot] === SERVING) lost.add(slot);
+      if (state === SERVING) this.servedCount++;
+      this.states[slot] = state;
+      changed.push(slot);
+    }
+    this.servedCount -= lost.size;
+    if (changed.length > 0) for (const listener of this.listeners) listener({ changed, lost });
+  }
+
+  onChange(listener: (change: SlotChange) => void): void {
+    this.listeners.push(listener);
+  }
+}
