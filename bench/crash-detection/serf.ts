@@ -34,7 +34,8 @@ export async function startSerf(): Promise<Contender | undefined> {
   return {
     name: "serf",
     async settled() {
-      for (const index of ports.keys()) await waitFor("serf to settle", () => seesAll(index), { intervalMs: 200 });
+      for (const index of ports.keys())
+        await waitFor("serf to settle", () => seesAll(index), { intervalMs: 200 });
     },
     kill,
     async restart(index) {

@@ -66,7 +66,9 @@ async function measure(): Promise<void> {
     // A count of zero means something only if a real death would have been counted.
     const [victim, ...survivors] = cluster.nodes;
     await victim.kill();
-    await waitFor("a real crash to show", () => survivors.every((node) => verdicts(node, "dead", victim.name)));
+    await waitFor("a real crash to show", () =>
+      survivors.every((node) => verdicts(node, "dead", victim.name)),
+    );
 
     const listing = execFileSync("nft", ["list", "table", "inet", "lossy"], { encoding: "utf8" });
     const [sent, lost] = Array.from(listing.matchAll(/packets (\d+)/g), ([, count]) => Number(count));

@@ -18,26 +18,32 @@ function agreement(size: number): (string | number)[] {
   const members = cluster.form(size);
   const formedMs = cluster.clock.nowMs;
   cluster.network.loss = 0.01;
-  // Lets the rumours of all those joins die down.
-  cluster.clock.advance(10_000);
+  awaitQuiet(cluster);
   const traffic = quietTraffic(cluster);
 
-  const slowestMs = { join: 0, leave: 0, crash: 0 };
-  const time = (change: keyof typeof slowestMs, name: string, state: "alive" | "left" | "dead"): void => {
-    slowestMs[change] = Math.max(slowestMs[change], cluster.untilAllSee(name, state));
-  };
-  for (let change = 1; change <= CHANGES; change++) {
-    const joiner = cluster.start(`joiner${change}`);
-    time("join", joiner.name, "alive");
-    members[change].crash();
-    time("crash", members[change].name, "dead");
+  const tookMs = { join: [] as number[], leave: [] as number[], crash: [] as number[] };
+  for (const victim of members.slice(1, 1 + CHANGES)) {
+    const joiner = cluster.start(`after-${victim.name}`);
+    tookMs.join.push(cluster.settle());
+    victim.crash();
+    tookMs.crash.push(cluster.untilAllSee(victim.name, "dead"));
     joiner.leave();
-    time("leave", joiner.name, "left");
-    cluster.start(members[change].name);
-    time("join", members[change].name, "alive");
+    tookMs.leave.push(cluster.untilAllSee(joiner.name, "left"));
+    cluster.start(victim.name);
+    tookMs.join.push(cluster.settle());
   }
-  const times = [formedMs, ...Object.values(slowestMs)].map((ms) => `${(ms / 1_000).toFixed(2)} s`);
+  const slowestMs = Object.values(tookMs).map((times) => Math.max(...times));
+  const times = [formedMs, ...slowestMs].map((ms) => `${(ms / 1_000).toFixed(2)} s`);
   return [size.toLocaleString("en"), ...times, ...traffic];
+}
+
+/** Runs until the rumours of all the joins have died down. */
+function awaitQuiet({ network, clock }: FakeCluster): void {
+  let lastRumourAtMs = clock.nowMs;
+  network.watch = (_from, _to, { rumours }) => {
+    if (rumours.length > 0) lastRumourAtMs = clock.nowMs;
+  };
+  clock.advanceUntil(() => clock.nowMs - lastRumourAtMs > 1_000, 300_000);
 }
 
 /** Probe packets and all bytes that a member sends in a second. */

@@ -7,6 +7,8 @@ import { MAX_MEMBERS } from "../swim/view.js";
 
 /** Short, because a restarted container keeps its name and changes its address. */
 const FRESH_MS = 1_000;
+/** Beyond this many lookups at once, a name is asked for the next time it is needed. */
+const MAX_LOOKUPS = 64;
 
 export type Lookup = (host: string) => Promise<readonly string[]>;
 
@@ -19,6 +21,7 @@ export class Resolver {
   readonly #lookup: Lookup;
   readonly #onChange: (host: string) => void;
   readonly #answers = new Map<string, Answer>();
+  #lookups = 0;
 
   constructor(lookup: Lookup, onChange: (host: string) => void) {
     this.#lookup = lookup;
@@ -29,7 +32,7 @@ export class Resolver {
   addresses(host: string, nowMs: number): readonly string[] {
     if (isIP(host)) return [host];
     const answer = this.#answers.get(host) ?? this.#add(host);
-    if (nowMs >= answer.askAgainAtMs) void this.#ask(host, answer, nowMs);
+    if (nowMs >= answer.askAgainAtMs && this.#lookups < MAX_LOOKUPS) void this.#ask(host, answer, nowMs);
     return answer.addresses;
   }
 
@@ -43,7 +46,9 @@ export class Resolver {
 
   async #ask(host: string, answer: Answer, nowMs: number): Promise<void> {
     answer.askAgainAtMs = Infinity;
+    this.#lookups++;
     const found = await this.#lookup(host).catch(() => answer.addresses);
+    this.#lookups--;
     answer.askAgainAtMs = nowMs + FRESH_MS;
     const addresses = [...new Set(found)].sort();
     if (addresses.join() === answer.addresses.join()) return;

@@ -15,6 +15,7 @@ export class FakeProcess {
   readonly address: string;
   readonly warnings: string[] = [];
   onChange: (() => void) | undefined;
+  isRunning = true;
   readonly #cluster: FakeCluster;
   readonly #stopTicking: () => void;
   /** While paused, the packets that wait in its socket. */
@@ -45,6 +46,7 @@ export class FakeProcess {
   }
 
   crash(): void {
+    this.isRunning = false;
     this.#stopTicking();
     this.#cluster.network.close(this.address);
     this.#cluster.running = this.#cluster.running.filter((process) => process !== this);
@@ -59,7 +61,7 @@ export class FakeProcess {
     if (this.#backlog) return;
     const backlog: Packet[] = (this.#backlog = []);
     this.#cluster.clock.after(durationMs, () => {
-      if (!this.#cluster.running.includes(this)) return;
+      if (!this.isRunning) return;
       this.#backlog = undefined;
       this.apply(this.swim.tick(this.#cluster.clock.nowMs));
       for (const packet of backlog) this.#receive(packet);
@@ -118,7 +120,7 @@ export class FakeCluster {
   untilAllSee(name: string, state: MemberState, limitMs?: number): number {
     let unaware = this.running.filter((process) => process.name !== name);
     const allSee = () => {
-      unaware = unaware.filter((process) => process.sees(name)?.state !== state);
+      unaware = unaware.filter((process) => process.isRunning && process.sees(name)?.state !== state);
       return unaware.length === 0;
     };
     return this.clock.advanceUntil(allSee, limitMs, TICK_MS);
