@@ -106,7 +106,7 @@ export class BucketOrder implements RefreshOrder {
 
   sweep(nowMs: number, limit: number, drop: (id: number) => void): boolean {
     this.ranking.learner?.tick(nowMs);
-    this.lanes.closeEmpty();
+    this.lanes.review();
     const rounds = Math.min(1, ((nowMs - this.sweptAtMs) / this.settings.ttlMs) * dormantRoundsPerTtl);
     this.dormantChecksOwed += Math.max(0, rounds) * this.stages.dormantCount;
     this.sweptAtMs = nowMs;

@@ -19,6 +19,15 @@ const degradationLevels = 5;
 const defaultMinRefreshShare = 1 / 4;
 const shownColumnsPerTtl = 16;
 
+/** The best bucket at one instant. A budget is spent in a run of calls, which then share one search. */
+interface Leader {
+  readonly atMs: number;
+  readonly grid: AgeGrid;
+  readonly row: number;
+  readonly age: number;
+  readonly score: number;
+}
+
 type Visit = (grid: AgeGrid, row: number, age: number, urgency: number) => void;
 
 export class Lanes {
@@ -26,6 +35,7 @@ export class Lanes {
   private readonly entries: EntryColumns;
   private readonly ranking: Ranking;
   private readonly settings: RefreshSettings;
+  private leader: Leader | undefined;
 
   constructor(entries: EntryColumns, ranking: Ranking, settings: RefreshSettings) {
     this.entries = entries;
@@ -47,6 +57,8 @@ export class Lanes {
   }
 
   add(id: number): void {
+    // An entry that was loaded just now is too young to take the lead.
+    if (this.entries.loadedAtMs[id] !== this.leader?.atMs) this.leader = undefined;
     const lane = this.entries.lane[id];
     (this.grids.get(lane) ?? this.open(lane)).add(id);
   }
@@ -63,20 +75,11 @@ export class Lanes {
     return nowMs - this.entries.loadedAtMs[id] >= this.minRefreshAgeMsOf(this.entries.lane[id]);
   }
 
-  /** A score never falls with age, so only the oldest bucket of each row can be the best. */
   best(nowMs: number): Candidate | undefined {
-    let best: Candidate | undefined;
-    for (const [lane, grid] of this.grids) {
-      const leastAge = grid.advance(nowMs);
-      const urgency = 1 / shareOf(lane);
-      for (let row = 0; row < this.ranking.rowCount; row++) {
-        const age = grid.oldestAgeIn(row);
-        if (age < leastAge) continue;
-        const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
-        if (score > (best?.score ?? 0)) best = { id: grid.first(row, age), score };
-      }
-    }
-    return best;
+    const kept = this.leader;
+    const isCurrent = kept?.atMs === nowMs && kept.grid.count(kept.row, kept.age) > 0;
+    const leader = (this.leader = isCurrent ? kept : this.findLeader(nowMs));
+    return leader && { id: leader.grid.first(leader.row, leader.age), score: leader.score };
   }
 
   countCandidates(nowMs: number, histogram: number[] | Uint32Array): void {
@@ -95,8 +98,26 @@ export class Lanes {
     return shown;
   }
 
-  closeEmpty(): void {
+  /** Call it when the ranking's scores may have changed. It also frees the grids of lanes that fell empty. */
+  review(): void {
+    this.leader = undefined;
     for (const [lane, grid] of this.grids) if (grid.size === 0) this.grids.delete(lane);
+  }
+
+  /** A score never falls with age, so only the oldest bucket of each row can be the best. */
+  private findLeader(nowMs: number): Leader | undefined {
+    let leader: Leader | undefined;
+    for (const [lane, grid] of this.grids) {
+      const leastAge = grid.advance(nowMs);
+      const urgency = 1 / shareOf(lane);
+      for (let row = 0; row < this.ranking.rowCount; row++) {
+        const age = grid.oldestAgeIn(row);
+        if (age < leastAge) continue;
+        const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
+        if (score > (leader?.score ?? 0)) leader = { atMs: nowMs, grid, row, age, score };
+      }
+    }
+    return leader;
   }
 
   private eachBucket(nowMs: number, onlyOldEnough: boolean, visit: Visit): void {

@@ -43,9 +43,9 @@ function curves(
   return { title: `${what} by capacity`, x, y: ratioAxis, series };
 }
 
-export function hourlyCharts(allRuns: readonly Run[], { originQps }: Plan): Chart[] {
+export function hourlyCharts(allRuns: readonly Run[], { freshness, originQps }: Plan): Chart[] {
   const hourCount = allRuns[0].hours.length;
-  if (hourCount < 2) return [];
+  if (hourCount < 2 || (!freshness && allRuns.length > mostTimelines)) return [];
   // Runs are in order of capacity, and the last is the one that a reader is most likely to pay for.
   const lastCapacity = allRuns[allRuns.length - 1].capacity;
   const runs =

@@ -53,7 +53,6 @@ export function summaryTable(runs: readonly Run[]): Table {
     columns.push(
       ["mean hit age", (run) => duration(run.meanHitAgeSeconds)],
       ["refreshes", (run) => count(run.refreshes)],
-      ["most misses/h", (run) => count(run.hours.reduce((most, { misses }) => Math.max(most, misses), 0))],
     );
   }
   return { header: columns.map(([heading]) => heading), rows: runs.map((run) => cellsOf(columns, run)) };
