@@ -71,16 +71,14 @@ export const pfordelta: BatchCodec = {
     at += packedBytes(count, width);
 
     const numbers = output;
+    const view = inputView;
+    const mask = size === 4 ? -1 : (1 << (8 * size)) - 1;
     let high = at + exceptions;
     for (const end = high; at < end; at++, high += size) {
       const index = bytes[at];
       if (index >= count) throw damaged("an exception lies outside its batch");
-      numbers[out + index] |= (size === 1 ? bytes[high] : wideException(high, size)) << width;
+      numbers[out + index] |= (view.getInt32(high, true) & mask) << width;
     }
     return high;
   },
 };
-
-function wideException(at: number, size: number): number {
-  return size === 2 ? inputView.getUint16(at, true) : inputView.getInt32(at, true);
-}
