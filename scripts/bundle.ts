@@ -8,6 +8,7 @@ export const root = fileURLToPath(new URL("..", import.meta.url));
 /** What `exports` in package.json offers, by `import` and by `require`. */
 export const libraries: Record<string, string> = {
   index: "packages/client/src/index.ts",
+  keyv: "packages/client/src/keyv.ts",
   postings: "packages/postings/src/index.ts",
 };
 
