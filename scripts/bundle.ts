@@ -15,6 +15,7 @@ export const libraries: Record<string, string> = {
 /** What runs as a process or a thread. */
 const programs: Record<string, string> = {
   freshet: "packages/cli/src/main.ts",
+  search: "examples/search/main.ts",
   "web-origin": "examples/web-origin/main.ts",
 };
 
