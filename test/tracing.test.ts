@@ -1,0 +1,187 @@
+import { once } from "node:events";
+import { createServer } from "node:http";
+import { connect, serveOrigin } from "@freshet/client";
+import { CacheService } from "@freshet/protocol/generated/freshet/v1/cache";
+import { slotOf } from "@freshet/protocol";
+import { trace } from "@opentelemetry/api";
+import { NodeSDK } from "@opentelemetry/sdk-node";
+import { afterAll, beforeAll, expect, onTestFinished, test, vi } from "vitest";
+import { freePort, startCluster, waitFor } from "./support/cluster.js";
+import { createReceiver } from "./support/otlp-receiver.js";
+import { exportsAt, lineage, newCaller, spansAtReceiver } from "./support/spans.js";
+import { unary } from "./support/unary.js";
+
+/** The `traceparent` of each request, by key. */
+const seenByOrigin = new Map();
+let gate = Promise.resolve();
+const web = createServer(async (request, response) => {
+  seenByOrigin.set(request.url.slice(1), request.headers.traceparent);
+  await gate;
+  response.end("private-value");
+});
+const receiver = createReceiver();
+let receiverUrl, sdk, search, cluster, cache;
+
+async function listen(server) {
+  await once(server.listen(0, "127.0.0.1"), "listening");
+  return `http://127.0.0.1:${server.address().port}`;
+}
+
+const exportingTo = (url) => ({ OTEL_EXPORTER_OTLP_ENDPOINT: url, OTEL_BSP_SCHEDULE_DELAY: "20" });
+const services = (path) => [...new Set(path.map(({ service }) => service))];
+const isLoad = ({ attributes }) => attributes["freshet.origin"] !== undefined;
+const isNodeFetch = ({ name }) => name === "node fetch";
+
+/** Waits for a span of the trace whose ancestors have all arrived, up to a child of `parentSpanId`. */
+function pathTo(isWanted, traceId, parentSpanId = "") {
+  return waitFor("the spans to arrive", async () => {
+    const spans = (await spansAtReceiver(receiverUrl)).filter((span) => span.traceId === traceId);
+    return spans
+      .filter(isWanted)
+      .map((span) => lineage(span, spans))
+      .find(([first]) => first.parentSpanId === parentSpanId);
+  });
+}
+
+/** Makes the call within a trace of its own, and resolves to that trace's id. */
+function traced(call) {
+  return trace.getTracer("test").startActiveSpan("request", { root: true }, async (span) => {
+    await call();
+    span.end();
+    return span.spanContext().traceId;
+  });
+}
+
+beforeAll(async () => {
+  receiverUrl = await listen(receiver);
+  for (const [name, value] of Object.entries(exportingTo(receiverUrl))) vi.stubEnv(name, value);
+  sdk = new NodeSDK({ serviceName: "shop", resourceDetectors: [], metricReaders: [], logRecordProcessors: [] });
+  sdk.start();
+  search = await serveOrigin(() => "private-value", { address: `127.0.0.1:${await freePort()}` });
+  const config = {
+    log: { level: "debug" },
+    refreshTick: "100ms",
+    origins: { web: { http: `${await listen(web)}/{key}` }, search: { grpc: search.address } },
+    namespaces: {
+      pages: { origin: "web" },
+      results: { origin: "search" },
+      hot: { origin: "web", ttl: "10s", minRefreshAge: "100ms" },
+      brief: { origin: "web", ttl: "1ms", staleWhileRevalidate: "1h", refresh: "none" },
+    },
+  };
+  cluster = await startCluster({ nodes: 1, refreshers: 1, config, env: exportingTo(receiverUrl) });
+  cache = await connect(cluster.address, { direct: false });
+});
+
+afterAll(async () => {
+  await cache?.close();
+  await cluster?.close();
+  await search?.close();
+  await sdk?.shutdown();
+  web.close();
+  receiver.close();
+});
+
+test("a unary Fetch is one trace from the caller's traceparent to an HTTP origin", async () => {
+  const { traceId, spanId, traceparent } = newCaller();
+  await unary(cluster.address, CacheService.fetch, { namespace: "pages", key: "private-1" }, { traceparent });
+  const path = await pathTo(isLoad, traceId, spanId);
+  expect(services(path)).toEqual(["freshet-router", "freshet-node"]);
+  expect(seenByOrigin.get("private-1")).toBe(`00-${traceId}-${path.at(-1).spanId}-01`);
+  expect(path.find(isNodeFetch).attributes).toMatchObject({
+    "freshet.namespace": "pages",
+    "freshet.slot": slotOf("pages", "private-1"),
+    "freshet.node": "node-1",
+    "freshet.result": "miss",
+  });
+});
+
+test("calls that travel in one batch each keep their own trace, as far as a gRPC origin", async () => {
+  const results = cache.namespace("results");
+  const traceIds = await Promise.all([1, 2, 3].map((number) => traced(() => results.fetch(`private-${number}`))));
+  for (const [index, traceId] of traceIds.entries()) {
+    const path = await pathTo(({ name }) => name === "freshet.v1.Origin/Load", traceId);
+    expect(path.map(({ service }) => service).join(" ")).toBe(
+      "shop shop freshet-router freshet-node freshet-node shop",
+    );
+    expect(path.find(isNodeFetch).attributes["freshet.slot"]).toBe(slotOf("results", `private-${index + 1}`));
+  }
+});
+
+test("spans tell a shared load, a hit with its age, and a stale answer", async () => {
+  const [pages, brief] = [cache.namespace("pages"), cache.namespace("brief")];
+  const attributesOf = async (traceId) => (await pathTo(isNodeFetch, await traceId)).at(-1).attributes;
+  let open;
+  gate = new Promise((resolve) => (open = resolve));
+  const [first, second] = [1, 2].map(() => traced(() => pages.fetch("private-shared")));
+  // One stream carries all three, so the node has seen both Fetches when it answers this.
+  await pages.get("private-other");
+  open();
+  expect((await attributesOf(first))["freshet.load.shared"]).toBe(false);
+  expect((await attributesOf(second))["freshet.load.shared"]).toBe(true);
+  expect(await attributesOf(traced(() => pages.fetch("private-shared")))).toMatchObject({
+    "freshet.result": "hit",
+    "freshet.age_ms": expect.any(Number),
+  });
+
+  await waitFor("a stale answer", async () => {
+    return (await attributesOf(traced(() => brief.fetch("private-stale"))))["freshet.result"] === "stale";
+  });
+});
+
+test("a refresh is a trace of its own, with its score and budget", async () => {
+  const refresh = await waitFor("a refresh", async () => {
+    await cache.namespace("hot").fetch("private-hot");
+    return (await spansAtReceiver(receiverUrl)).find(({ attributes }) => "freshet.refresh.score" in attributes);
+  });
+  expect(refresh).toMatchObject({ service: "freshet-node", parentSpanId: "" });
+  expect(refresh.attributes["freshet.refresh.budget"]).toBeGreaterThan(0);
+});
+
+test("keys and values are in no span and no log line", async () => {
+  await pathTo(({ name }) => name === "node set", await traced(() => cache.set("private-key", "private-value")));
+  expect(Buffer.concat(await exportsAt(receiverUrl)).includes("private-")).toBe(false);
+  for (const { output } of cluster.members) expect(output).not.toContain("private-");
+});
+
+test("log.keys puts the key in spans, and a stopping member sends its last ones", async () => {
+  const ownReceiver = createReceiver();
+  const url = await listen(ownReceiver);
+  const env = { ...exportingTo(url), OTEL_BSP_SCHEDULE_DELAY: "3600000", OTEL_SERVICE_NAME: "renamed" };
+  const lone = await startCluster({ nodes: 1, routers: 0, config: { log: { keys: true } }, env });
+  onTestFinished(() => lone.close().then(() => void ownReceiver.close()));
+  await unary(lone.address, CacheService.get, { namespace: "", key: "shown" });
+  await lone.nodes[0].stop();
+  expect(await spansAtReceiver(url)).toMatchObject([{ service: "renamed", attributes: { "freshet.key": "shown" } }]);
+});
+
+test("a collector that never answers holds up neither requests nor a stop", async () => {
+  const silent = createServer();
+  const env = { ...exportingTo(await listen(silent)), OTEL_EXPORTER_OTLP_TIMEOUT: "3600000" };
+  const lone = await startCluster({ nodes: 1, routers: 0, env });
+  const client = await connect(lone.address);
+  onTestFinished(() => lone.close().then(() => void silent.close()));
+  await Promise.all([once(silent, "request"), client.set("a", "b")]);
+  // More than the exporter's queue holds.
+  const values = await Promise.all(Array.from({ length: 3000 }, () => client.get("a")));
+  expect(values.every(Boolean)).toBe(true);
+  await client.close();
+  expect(await lone.nodes[0].stop()).toBe(0);
+});
+
+test("the SDK is loaded only when tracing is on", async () => {
+  const report = `import { createRequire } from "node:module";
+    process.on("exit", () => console.log(Object.keys(createRequire("/").cache).filter((path) => path.includes("sdk-node")).length, "files of the SDK"));`;
+  const nodeFlags = ["--import", `data:text/javascript,${encodeURIComponent(report)}`];
+  for (const [env, expected] of [
+    [{}, /^0 files/m],
+    [exportingTo(receiverUrl), /^[1-9]\d* files/m],
+  ]) {
+    const lone = await startCluster({ nodes: 1, routers: 0, nodeFlags, env });
+    onTestFinished(() => lone.close());
+    const [node] = lone.nodes;
+    await node.stop();
+    await waitFor("the count", () => node.output.includes("files of the SDK"));
+    expect(node.output).toMatch(expected);
+  }
+});
