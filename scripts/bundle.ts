@@ -16,6 +16,7 @@ export const libraries: Record<string, string> = {
 const programs: Record<string, string> = {
   freshet: "packages/cli/src/main.ts",
   search: "examples/search/main.ts",
+  "demo-traffic": "examples/demo/traffic.ts",
   "web-origin": "examples/web-origin/main.ts",
 };
 

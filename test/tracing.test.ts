@@ -55,7 +55,12 @@ function traced(call) {
 beforeAll(async () => {
   receiverUrl = await listen(receiver);
   for (const [name, value] of Object.entries(exportingTo(receiverUrl))) vi.stubEnv(name, value);
-  sdk = new NodeSDK({ serviceName: "shop", resourceDetectors: [], metricReaders: [], logRecordProcessors: [] });
+  sdk = new NodeSDK({
+    serviceName: "shop",
+    resourceDetectors: [],
+    metricReaders: [],
+    logRecordProcessors: [],
+  });
   sdk.start();
   search = await serveOrigin(() => "private-value", { address: `127.0.0.1:${await freePort()}` });
   const config = {
@@ -98,7 +103,9 @@ test("a unary Fetch is one trace from the caller's traceparent to an HTTP origin
 
 test("calls that travel in one batch each keep their own trace, as far as a gRPC origin", async () => {
   const results = cache.namespace("results");
-  const traceIds = await Promise.all([1, 2, 3].map((number) => traced(() => results.fetch(`private-${number}`))));
+  const traceIds = await Promise.all(
+    [1, 2, 3].map((number) => traced(() => results.fetch(`private-${number}`))),
+  );
   for (const [index, traceId] of traceIds.entries()) {
     const path = await pathTo(({ name }) => name === "freshet.v1.Origin/Load", traceId);
     expect(path.map(({ service }) => service).join(" ")).toBe(
@@ -117,8 +124,9 @@ test("spans tell a shared load, a hit with its age, and a stale answer", async (
   // One stream carries all three, so the node has seen both Fetches when it answers this.
   await pages.get("private-other");
   open();
-  expect((await attributesOf(first))["freshet.load.shared"]).toBe(false);
-  expect((await attributesOf(second))["freshet.load.shared"]).toBe(true);
+  const isShared = ({ attributes }) => attributes["freshet.load.shared"];
+  expect((await pathTo(isShared, await first)).at(-1).attributes["freshet.load.joined"]).toBe(1);
+  expect((await pathTo(isShared, await second)).at(-1).name).toBe("await load");
   expect(await attributesOf(traced(() => pages.fetch("private-shared")))).toMatchObject({
     "freshet.result": "hit",
     "freshet.age_ms": expect.any(Number),
@@ -132,14 +140,31 @@ test("spans tell a shared load, a hit with its age, and a stale answer", async (
 test("a refresh is a trace of its own, with its score and budget", async () => {
   const refresh = await waitFor("a refresh", async () => {
     await cache.namespace("hot").fetch("private-hot");
-    return (await spansAtReceiver(receiverUrl)).find(({ attributes }) => "freshet.refresh.score" in attributes);
+    return (await spansAtReceiver(receiverUrl)).find(
+      ({ attributes }) => "freshet.refresh.score" in attributes,
+    );
   });
   expect(refresh).toMatchObject({ service: "freshet-node", parentSpanId: "" });
   expect(refresh.attributes["freshet.refresh.budget"]).toBeGreaterThan(0);
 });
 
+test("a failure's log line has the caller's trace id", async () => {
+  const { traceId, traceparent } = newCaller();
+  const request = { namespace: "originless", key: "private-1" };
+  await expect(unary(cluster.address, CacheService.fetch, request, { traceparent })).rejects.toThrow(
+    "origin",
+  );
+  const line = await waitFor("the line", () =>
+    cluster.nodes[0].logs().find((each) => each.traceId === traceId),
+  );
+  expect(line).toMatchObject({ msg: "fetch failed", namespace: "originless" });
+});
+
 test("keys and values are in no span and no log line", async () => {
-  await pathTo(({ name }) => name === "node set", await traced(() => cache.set("private-key", "private-value")));
+  await pathTo(
+    ({ name }) => name === "node set",
+    await traced(() => cache.set("private-key", "private-value")),
+  );
   expect(Buffer.concat(await exportsAt(receiverUrl)).includes("private-")).toBe(false);
   for (const { output } of cluster.members) expect(output).not.toContain("private-");
 });
@@ -152,7 +177,9 @@ test("log.keys puts the key in spans, and a stopping member sends its last ones"
   onTestFinished(() => lone.close().then(() => void ownReceiver.close()));
   await unary(lone.address, CacheService.get, { namespace: "", key: "shown" });
   await lone.nodes[0].stop();
-  expect(await spansAtReceiver(url)).toMatchObject([{ service: "renamed", attributes: { "freshet.key": "shown" } }]);
+  expect(await spansAtReceiver(url)).toMatchObject([
+    { service: "renamed", attributes: { "freshet.key": "shown" } },
+  ]);
 });
 
 test("a collector that never answers holds up neither requests nor a stop", async () => {

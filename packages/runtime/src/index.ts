@@ -17,7 +17,7 @@ export type { RouteHandler } from "./http-server.js";
 export { listenFailure } from "./listen-failure.js";
 export type { Log } from "./log.js";
 export { printable } from "./printable.js";
-export { contextOf, traceparentOf } from "./traceparent.js";
+export { contextOf } from "./traceparent.js";
 export { FrontDoor } from "./cache-service/front-door.js";
 export { namespaceLabel } from "./cache-service/request-meter.js";
 export { FastHistogram, type Series } from "./fast-histogram.js";

@@ -27,3 +27,13 @@ test.each(["json", "pretty"])("text cannot forge a %s line or steer the terminal
   const [line] = written(format, (log) => log.info({ key: hostile }, hostile));
   expect(line).toMatch(/^[ -~]+\n$/);
 });
+
+test("a traceparent shows as the ids of its trace and span, and a malformed one not at all", () => {
+  const [traceId, spanId] = ["ab".repeat(16), "cd".repeat(8)];
+  const [sound, malformed] = written("json", (log) => {
+    log.info({ traceparent: `00-${traceId}-${spanId}-01` }, "failed");
+    log.info({ traceparent: "forged" }, "failed");
+  });
+  expect(JSON.parse(sound)).toMatchObject({ traceId, spanId });
+  expect(malformed).not.toMatch(/trace|forged/);
+});

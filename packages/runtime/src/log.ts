@@ -1,8 +1,9 @@
-/** One line per event: JSON for a collector, or aligned text for a person. Lines within a span carry its ids. */
+/** One line per event: JSON for a collector, or aligned text for a person. */
 import { trace } from "@opentelemetry/api";
 import { destination, type DestinationStream, type Logger, pino, stdTimeFunctions } from "pino";
 import type { Config } from "./config/schema.js";
 import { printable } from "./printable.js";
+import { contextOf } from "./traceparent.js";
 
 export type Log = Logger;
 
@@ -17,14 +18,16 @@ export function createLog(
       level,
       base: { member },
       timestamp: stdTimeFunctions.isoTime,
-      formatters: { level: (label) => ({ level: label }) },
-      mixin: () => {
-        const span = trace.getActiveSpan()?.spanContext();
-        return span ? { traceId: span.traceId, spanId: span.spanId } : {};
-      },
+      formatters: { level: (label) => ({ level: label }), log: withTraceIds },
     },
     { write: (line) => output.write(`${printable(isPretty ? prettyLine(line) : line.trimEnd())}\n`) },
   );
+}
+
+/** A line about a request is given its `traceparent`, and shows the ids that a trace viewer searches by. */
+function withTraceIds({ traceparent, ...fields }: Record<string, unknown>): Record<string, unknown> {
+  const span = typeof traceparent === "string" ? trace.getSpanContext(contextOf(traceparent)) : undefined;
+  return span ? { ...fields, traceId: span.traceId, spanId: span.spanId } : fields;
 }
 
 function prettyLine(json: string): string {

@@ -1,5 +1,5 @@
-/** The W3C `traceparent` header, read and written without the SDK. */
-import { type Context, isSpanContextValid, ROOT_CONTEXT, type Span, trace } from "@opentelemetry/api";
+/** The W3C `traceparent` header, read without the SDK. */
+import { type Context, isSpanContextValid, ROOT_CONTEXT, trace } from "@opentelemetry/api";
 
 const TRACEPARENT = /^(?!ff)[\da-f]{2}-([\da-f]{32})-([\da-f]{16})-([\da-f]{2})(?:-|$)/;
 
@@ -8,9 +8,4 @@ export function contextOf(traceparent: string | undefined): Context {
   const [, traceId, spanId, flags] = TRACEPARENT.exec(traceparent ?? "") ?? [];
   const parent = { traceId, spanId, traceFlags: parseInt(flags, 16), isRemote: true };
   return traceId && isSpanContextValid(parent) ? trace.setSpanContext(ROOT_CONTEXT, parent) : ROOT_CONTEXT;
-}
-
-export function traceparentOf(span: Span): string {
-  const { traceId, spanId, traceFlags } = span.spanContext();
-  return `00-${traceId}-${spanId}-${traceFlags.toString(16).padStart(2, "0")}`;
 }

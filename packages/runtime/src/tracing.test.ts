@@ -1,6 +1,7 @@
+import { traceHeaders } from "@freshet/protocol";
 import { trace } from "@opentelemetry/api";
 import { expect, test } from "vitest";
-import { contextOf, traceparentOf } from "./traceparent.js";
+import { contextOf } from "./traceparent.js";
 import { isTracingOn } from "./tracing.js";
 
 const endpoint = "http://127.0.0.1:4318";
@@ -18,7 +19,7 @@ test.each([
 const ids = `${"ab".repeat(16)}-${"cd".repeat(8)}`;
 
 test.each([`00-${ids}-01`, `00-${ids}-00`])("%s survives a round trip", (header) => {
-  expect(traceparentOf(trace.getSpan(contextOf(header)))).toBe(header);
+  expect(traceHeaders(trace.getSpan(contextOf(header))).traceparent).toBe(header);
 });
 
 test.each([

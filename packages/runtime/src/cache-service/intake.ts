@@ -47,6 +47,12 @@ export class Intake {
 
   failed(operation: ServedOperation, error: FreshetError): void {
     this.record(operation, ERROR);
+    const { log } = this.host;
+    if (log.isLevelEnabled("debug")) {
+      const { kind, namespace, options } = operation;
+      const fields = { namespace, code: error.code, cause: error.message, traceparent: options?.traceparent };
+      log.debug(fields, `${kindNames[kind]} failed`);
+    }
     if (operation.span) endSpan(operation.span, operation.kind, error);
   }
 
