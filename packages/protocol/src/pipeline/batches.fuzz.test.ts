@@ -1,0 +1,122 @@
+import fc from "fast-check";
+import { describe, expect, it } from "vitest";
+import { answerOf } from "../answer.js";
+import { FreshetError } from "../freshet-error.js";
+import { PipelineRequest, PipelineResponse } from "../generated/freshet/v1/pipeline.js";
+import { operation, RecordedOperation } from "../testing/recorded-operation.js";
+import { encodeRequestBatch, RequestBatchReader } from "./request-batch.js";
+import { ResponseBatchReader, ResponseBatchWriter } from "./response-batch.js";
+
+const runs = { seed: 7, numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
+const wide = fc.oneof(fc.nat(200), fc.maxSafeNat());
+const request = fc.record({
+  id: fc.nat(),
+  kind: fc.integer({ min: 1, max: 8 }),
+  namespace: fc.constantFrom("default", "é", "other"),
+  key: fc.string({ unit: "grapheme" }),
+  value: fc.string({ maxLength: 300, size: "max" }),
+  ttlMs: wide,
+  tags: fc.option(fc.array(fc.string(), { minLength: 1 }), { nil: undefined }),
+});
+const requests = fc.array(request, { minLength: 1, maxLength: 20 });
+const responses = fc.array(
+  fc.record({
+    id: fc.nat(),
+    outcome: fc.nat(15),
+    version: wide,
+    ageMs: wide,
+    ttlMs: wide,
+    value: fc.string(),
+  }),
+  { minLength: 1, maxLength: 20 },
+);
+
+function encodeRequests(rows) {
+  const numbered = rows.map(({ id, kind, key, tags, ...rest }) => ({
+    id,
+    operation: operation(kind, key, { ...rest, options: tags && { tags } }),
+  }));
+  return encodeRequestBatch(numbered, 3, performance.now());
+}
+
+function readRequests(batch) {
+  const [reader, rows] = [new RequestBatchReader(), []];
+  reader.open(Buffer.from(batch));
+  while (reader.hasNext) {
+    const read = new RecordedOperation();
+    const id = reader.next(read, 0);
+    const { kind, namespace, key, ttlMs, data, keyEnd, end } = read;
+    expect(end).toBeLessThanOrEqual(batch.length);
+    rows.push({
+      id,
+      kind,
+      namespace,
+      key,
+      value: data.toString("utf8", keyEnd, end),
+      ttlMs,
+      tags: read.options?.tags,
+    });
+  }
+  return rows;
+}
+
+function encodeResponses(rows) {
+  const writer = new ResponseBatchWriter();
+  for (const row of rows)
+    writer.answer(row.id, answerOf(row.outcome, row.version, Buffer.from(row.value), row.ageMs, row.ttlMs));
+  return writer.finish();
+}
+
+function readResponses(batch) {
+  const [reader, rows] = [new ResponseBatchReader(), []];
+  reader.open(batch);
+  while (reader.hasNext) {
+    const id = reader.next();
+    const { outcome, version, ageMs, ttlMs } = reader;
+    rows.push({ id, outcome, version, ageMs, ttlMs, value: Buffer.from(reader.value()).toString() });
+  }
+  return rows;
+}
+
+describe.each([
+  ["requests", requests, encodeRequests, readRequests, PipelineRequest],
+  ["responses", responses, encodeResponses, readResponses, PipelineResponse],
+])("a batch of %s", (_, rows, encode, read, generated) => {
+  it("means the same to the column codec and to the generated one", () => {
+    const property = fc.property(rows, (given) => {
+      const message = generated.decode(encode(given));
+      expect(message.ids).toEqual(given.map(({ id }) => id));
+      expect(given.map((_, row) => Number(message.ttlsMs[row] ?? 0))).toEqual(
+        given.map(({ ttlMs }) => ttlMs),
+      );
+      expect(read(encode(given))).toEqual(given);
+      expect(read(generated.encode(message).finish())).toEqual(given);
+    });
+    fc.assert(property, runs);
+  });
+
+  it("is read or refused by name, however it is damaged", () => {
+    const edits = fc.array(fc.tuple(fc.nat(), fc.nat(255)), { minLength: 1, maxLength: 4 });
+    const property = fc.property(rows, edits, fc.nat(3), (given, bytes, cut) => {
+      const batch = encode(given);
+      for (const [at, byte] of bytes) batch[at % batch.length] = byte;
+      try {
+        expect(read(batch.subarray(0, batch.length - cut)).length).toBeLessThanOrEqual(batch.length);
+      } catch (error) {
+        expect(error).toBeInstanceOf(FreshetError);
+        expect(error.code).toBe("INVALID_ARGUMENT");
+      }
+    });
+    fc.assert(property, runs);
+  });
+});
+
+it.each([
+  [{ ids: [1, 2], kinds: [1] }, "column 2 has 1 rows, not 2"],
+  [{ ids: [1], keyLengths: [2 ** 32 - 1] }, "do not add up"],
+  [{ ids: [1], namespaceIndexes: [1], namespaces: ["a"] }, "namespace index"],
+  [{ ids: Array(10_001).fill(1) }, "the limit is 10000"],
+])("refuses a misshapen request %# before any of it is read", (fields, cause) => {
+  const batch = Buffer.from(PipelineRequest.encode(PipelineRequest.fromPartial(fields)).finish());
+  expect(() => new RequestBatchReader().open(batch)).toThrow(cause);
+});
