@@ -10,6 +10,7 @@ import { Executor } from "./executor.js";
 import { Followers } from "./followers.js";
 import { startHousekeeping } from "./housekeeping.js";
 import { keyspaceService } from "./keyspace-service.js";
+import { createLoading } from "./loading/create-loading.js";
 import { registerStoreMetrics } from "./store-metrics.js";
 
 /** Unguessable, because it seeds the index's hash. */
@@ -20,6 +21,7 @@ export function createNode(host: Host, gossip: Gossip): Service {
   const store = new Store({ memoryBytes: config.memoryBytes, policy: createPolicy(), random });
   const core = new Core(config, metrics, store);
   const executor = new Executor(core);
+  const loading = createLoading(host, gossip, core, executor);
   const door = new FrontDoor(host, { instance: instanceOf(gossip.self), backend: executor });
   const ownership = createOwnership({ host, gossip, core, executor, door });
   const followers = new Followers(core, () => ownership.check(performance.now()));
@@ -39,6 +41,7 @@ export function createNode(host: Host, gossip: Gossip): Service {
     async close() {
       stopFollowing();
       await door.close();
+      await loading.close();
       followers.close();
       await ownership.close();
       stopHousekeeping();

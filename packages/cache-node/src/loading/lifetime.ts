@@ -2,14 +2,25 @@
 import { degradedTtlMs } from "@freshet/refresher/order";
 import type { NamespaceConfig } from "@freshet/runtime";
 import type { OriginAnswer } from "../origins/origin-client.js";
+import type { Note } from "./note.js";
+
+export type StaleWindow = "staleWhileRevalidateMs" | "staleIfErrorMs";
 
 /** `random` is from 0 to 1. Jitter and degradation only shorten, so no answer outlives the TTL it was given. */
-export function ttlOf(
-  answer: Pick<OriginAnswer, "ttlMs" | "degradation">,
-  isFound: boolean,
-  namespace: Pick<NamespaceConfig, "ttlMs" | "notFoundTtlMs" | "ttlJitter">,
-  random: number,
-): number {
-  const fullMs = answer.ttlMs ?? (isFound ? namespace.ttlMs : namespace.notFoundTtlMs);
+export function ttlOf(answer: OriginAnswer, namespace: NamespaceConfig, random: number): number {
+  const fullMs = answer.ttlMs ?? (answer.outcome === "not_found" ? namespace.notFoundTtlMs : namespace.ttlMs);
   return degradedTtlMs(fullMs * (1 - namespace.ttlJitter * random), answer.degradation);
+}
+
+export function staleForMs(window: StaleWindow, note: Note, namespace: NamespaceConfig): number {
+  return Math.min(note[window], namespace[window]);
+}
+
+/** How long past its TTL a value is of use without refresh: to be served stale, or to be revalidated. */
+export function usefulForMs(note: Note, namespace: NamespaceConfig): number {
+  return Math.max(
+    staleForMs("staleWhileRevalidateMs", note, namespace),
+    staleForMs("staleIfErrorMs", note, namespace),
+    note.validator === "" ? 0 : namespace.ttlMs,
+  );
 }

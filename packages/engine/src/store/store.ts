@@ -272,7 +272,7 @@ export class Store extends Entries {
       id = this.index.find(this.writeKey);
       if (id === NONE) return NONE;
     }
-    this.announce(id, "replaced");
+    this.announce(id, "replaced", true);
     if (growthBytes !== 0) {
       this.arena.free(this.locations[id]);
       this.locations[id] = this.arena.allocate(sizeClass);
@@ -314,8 +314,8 @@ export class Store extends Entries {
     this.free(id);
   }
 
-  private announce(id: number, reason: RemovalReason): void {
-    for (const listener of this.listeners) listener.removed?.(id, reason);
+  private announce(id: number, reason: RemovalReason, keepsId = false): void {
+    for (const listener of this.listeners) listener.removed?.(id, reason, keepsId);
     this.counts.dataBytes -= this.keyLength(id) + this.valueLength(id);
     if (reason === "evicted") this.counts.evictions++;
     else if (reason === "expired") this.counts.expirations++;

@@ -14,8 +14,8 @@ export type RemovalReason = "evicted" | "expired" | "deleted" | "replaced";
 
 /** A listener may read the store and call `reserve`. It must not call `get`, or add or remove entries. */
 export interface StoreListener {
-  /** The entry can still be read. After "replaced", the new value usually takes over the id and its rows. */
-  removed?(id: number, reason: RemovalReason): void;
+  /** The entry can still be read. With `keepsId`, the value that replaces it takes over the id and its rows. */
+  removed?(id: number, reason: RemovalReason, keepsId: boolean): void;
   /** The entry has a new id. Its rows in attached columns are already copied. */
   moved?(from: number, to: number): void;
 }

@@ -1,0 +1,82 @@
+/** Gives a node its origins: Fetch, and refresh within the budgets that it is granted. */
+import { type Gossip, isLive } from "@freshet/membership";
+import { BudgetsService } from "@freshet/protocol/generated/freshet/cluster/v1/budgets";
+import type { Host } from "@freshet/runtime";
+import type { Core } from "../core.js";
+import type { Executor } from "../executor.js";
+import { connectOrigin } from "../origins/connect-origin.js";
+import type { GuardedOrigin } from "../origins/guarded-origin.js";
+import { budgetService } from "../refresh/budget-service.js";
+import { candidatesOf } from "../refresh/origin-candidates.js";
+import { Spender } from "../refresh/spender.js";
+import { Tracker } from "../refresh/tracker.js";
+import type { Space } from "../spaces.js";
+import { LoadMeter } from "./load-meter.js";
+import { OriginLoader } from "./origin-loader.js";
+
+const sweepEveryMs = 100;
+
+export interface Loading {
+  readonly tracker: Tracker;
+  close(): Promise<void>;
+}
+
+export function createLoading(host: Host, gossip: Gossip, core: Core, executor: Executor): Loading {
+  const { config, log } = host;
+  const origins = [...config.origins].map(([name, settings]) => connectOrigin(name, settings, log));
+  const spaces = [...config.namespaces.keys()].flatMap((name) => core.spaces.find(name) ?? []);
+  const spacesOf = ({ name }: GuardedOrigin): Space[] =>
+    spaces.filter(({ settings }) => settings.origin === name);
+  const bySpaceId: GuardedOrigin[] = [];
+  for (const origin of origins) for (const { id } of spacesOf(origin)) bySpaceId[id] = origin;
+
+  const meter = new LoadMeter(host, origins);
+  const tracker = new Tracker(core, origins.flatMap(spacesOf), ({ label }) =>
+    meter.savedMisses.inc({ namespace: label }),
+  );
+  const loader = new OriginLoader({
+    host,
+    core,
+    executor,
+    tracker,
+    meter,
+    originOf: ({ id }) => bySpaceId[id],
+  });
+  executor.loader = loader;
+
+  const spenders = new Map(
+    origins.map((origin) => [
+      origin.name,
+      new Spender(origin, candidatesOf(spacesOf(origin), tracker, loader, core.clock)),
+    ]),
+  );
+  host.addService(
+    BudgetsService,
+    budgetService(spenders, (origin, turns) => meter.turns.inc({ origin }, turns)),
+  );
+
+  const shareOrigins = (): void => {
+    const nodes = gossip.members().filter((member) => member.role === "node" && isLive(member));
+    for (const origin of origins) origin.shareAmong(nodes.length);
+  };
+  shareOrigins();
+  const stopSharing = gossip.onChange(shareOrigins);
+
+  const sweep = (): void => {
+    core.clock.advance();
+    sweeping = setTimeout(sweep, tracker.sweep() ? 1 : sweepEveryMs);
+  };
+  let sweeping = setTimeout(sweep, sweepEveryMs);
+
+  return {
+    tracker,
+    async close() {
+      stopSharing();
+      clearTimeout(sweeping);
+      for (const spender of spenders.values()) spender.stop();
+      // A grant that arrives before the port closes then finds nobody to spend it.
+      spenders.clear();
+      await Promise.all(origins.map((origin) => origin.close()));
+    },
+  };
+}

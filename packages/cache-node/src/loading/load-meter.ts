@@ -1,0 +1,76 @@
+/** Metrics of loads and refreshes, and a log line when an origin fails. Every label comes from the config or a fixed set. */
+import type { Host } from "@freshet/runtime";
+import { Counter, Gauge, Histogram } from "prom-client";
+import type { GuardedOrigin } from "../origins/guarded-origin.js";
+import { type OriginAnswer, OriginError } from "../origins/origin-client.js";
+
+/** A caller waits, a caller was served a stale value, or a budget had room. */
+export type LoadCause = "miss" | "stale" | "refresh";
+
+const quietMs = 10_000;
+
+export class LoadMeter {
+  readonly shared: Counter<"origin">;
+  readonly staleHits: Counter<"namespace">;
+  readonly savedMisses: Counter<"namespace">;
+  readonly turns: Counter<"origin">;
+  readonly #loads: Counter<"origin" | "cause" | "result">;
+  readonly #durations: Histogram<"origin" | "cause">;
+  readonly #log: Host["log"];
+  readonly #quietUntilMs = new Map<string, number>();
+
+  constructor({ metrics, log }: Host, origins: readonly GuardedOrigin[]) {
+    const named = <Label extends string>(name: string, help: string, ...labelNames: Label[]) => ({
+      name: `freshet_${name}`,
+      help,
+      labelNames,
+      registers: [metrics],
+    });
+    this.#log = log;
+    this.#loads = new Counter(
+      named("loads_total", "Loads, by why they began and how they ended.", "origin", "cause", "result"),
+    );
+    this.#durations = new Histogram(
+      named("load_duration_seconds", "Time that loads took, queueing included.", "origin", "cause"),
+    );
+    this.shared = new Counter(named("shared_loads_total", "Fetches that joined a load under way.", "origin"));
+    this.staleHits = new Counter(
+      named("stale_hits_total", "Fetches answered with a value past its TTL.", "namespace"),
+    );
+    this.turns = new Counter(
+      named("refresh_budget_total", "Refreshes that this node was granted.", "origin"),
+    );
+    this.savedMisses = new Counter(
+      named("refresh_saved_misses_total", "Hits that would have been misses without refresh.", "namespace"),
+    );
+
+    const watch = (name: string, help: string, read: (origin: GuardedOrigin) => number): Gauge =>
+      new Gauge({
+        ...named(name, help, "origin"),
+        collect() {
+          for (const origin of origins) this.set({ origin: origin.name }, read(origin));
+        },
+      });
+    watch("origin_running_loads", "Loads under way.", ({ running }) => running);
+    watch("origin_queued_loads", "Loads that wait for a place.", ({ queued }) => queued);
+    watch("origin_circuit_open", "1 while the circuit breaker is open.", ({ isCircuitOpen }) =>
+      Number(isCircuitOpen),
+    );
+  }
+
+  ended(origin: string, cause: LoadCause, result: OriginAnswer | OriginError, durationMs: number): void {
+    const isFailure = result instanceof OriginError;
+    this.#loads.inc({ origin, cause, result: isFailure ? result.fault : result.outcome });
+    this.#durations.observe({ origin, cause }, durationMs / 1000);
+    if (isFailure && result.fault !== "cancelled" && result.fault !== "bad_key")
+      this.#complain(origin, result);
+  }
+
+  /** Stale answers and refreshes hide a failure from callers, so the log must tell of it, but not per load. */
+  #complain(origin: string, error: OriginError): void {
+    const nowMs = performance.now();
+    if (nowMs < (this.#quietUntilMs.get(origin) ?? 0)) return;
+    this.#quietUntilMs.set(origin, nowMs + quietMs);
+    this.#log.warn({ origin, cause: error.message }, "loads are failing");
+  }
+}

@@ -1,0 +1,40 @@
+/**
+ * What the loader keeps with an entry that came from an origin. It travels with the entry to other nodes and to
+ * disk, and an entry without one was written by a caller. Numbers are little-endian.
+ *
+ *     0             1                        5                9
+ *     | degradation | stale-while-revalidate | stale-if-error | validator
+ *       u8, of 255    u32, seconds             u32, seconds     UTF-8
+ */
+import { asBuffer } from "@freshet/protocol";
+import type { OriginAnswer } from "../origins/origin-client.js";
+
+/** The two windows are the origin's limits, not the namespace's settings, which may change under an entry. */
+export type Note = Pick<
+  OriginAnswer,
+  "degradation" | "staleWhileRevalidateMs" | "staleIfErrorMs" | "validator"
+>;
+
+const headBytes = 9;
+/** Over a century, so it stands for no limit. */
+const mostSeconds = 0xffff_ffff;
+
+export function encodeNote(note: Note): Buffer {
+  const bytes = Buffer.allocUnsafe(headBytes + Buffer.byteLength(note.validator));
+  bytes.writeUInt8(Math.round(note.degradation * 255), 0);
+  bytes.writeUInt32LE(Math.min(Math.floor(note.staleWhileRevalidateMs / 1000), mostSeconds), 1);
+  bytes.writeUInt32LE(Math.min(Math.floor(note.staleIfErrorMs / 1000), mostSeconds), 5);
+  bytes.write(note.validator, headBytes);
+  return bytes;
+}
+
+export function decodeNote(note: Uint8Array | undefined): Note | undefined {
+  if (note === undefined || note.length < headBytes) return undefined;
+  const bytes = asBuffer(note);
+  return {
+    degradation: bytes[0] / 255,
+    staleWhileRevalidateMs: bytes.readUInt32LE(1) * 1000,
+    staleIfErrorMs: bytes.readUInt32LE(5) * 1000,
+    validator: bytes.toString("utf8", headBytes),
+  };
+}

@@ -1,0 +1,39 @@
+/** The namespaces that share an origin compete for its budget by score. */
+import { scoreBinCount } from "@freshet/refresher/order";
+import type { Clock } from "../clock.js";
+import type { OriginLoader } from "../loading/origin-loader.js";
+import type { Space } from "../spaces.js";
+import type { Candidates } from "./spender.js";
+import type { Tracker } from "./tracker.js";
+
+export function candidatesOf(
+  spaces: readonly Space[],
+  tracker: Tracker,
+  loader: OriginLoader,
+  clock: Clock,
+): Candidates {
+  return {
+    count() {
+      clock.advance();
+      const histogram = Array<number>(scoreBinCount).fill(0);
+      for (const space of spaces) tracker.countCandidates(space, histogram);
+      return histogram;
+    },
+
+    refreshBest(budget) {
+      clock.advance();
+      for (;;) {
+        const [best] = spaces
+          .flatMap((space) => {
+            const candidate = tracker.best(space);
+            return candidate ? { space, ...candidate } : [];
+          })
+          .sort((a, b) => b.score - a.score);
+        if (!best) return false;
+        if (loader.refresh(best.space, best.id, best.score, budget)) return true;
+        // The load that is under way will end this standing, as a refresh would have.
+        tracker.started(best.space, best.id);
+      }
+    },
+  };
+}

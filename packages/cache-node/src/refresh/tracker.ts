@@ -1,0 +1,156 @@
+/**
+ * Keeps the refresh orders in step with the store. An order follows an entry from its load, or from its first
+ * read here if it came from another node or from disk. A copy held for another owner is never read, and so is
+ * never refreshed.
+ */
+import { NONE } from "@freshet/engine";
+import { type Candidate, type Heat, type RefreshOrder, RefreshOrders } from "@freshet/refresher/order";
+import type { Core } from "../core.js";
+import { decodeNote } from "../loading/note.js";
+import { SERVING } from "../slot-table.js";
+import type { Space } from "../spaces.js";
+
+const unfollowed = 0;
+/** Entries that one sweep of one order may visit, and lost entries that one search for the best may pass. */
+const mostWork = 2000;
+
+export class Tracker {
+  readonly #core: Core;
+  readonly #onSavedMiss: (space: Space) => void;
+  /** By space id. */
+  readonly #orders: (RefreshOrder | undefined)[] = [];
+  /** For each followed entry, when it would expire if only callers' misses had ever loaded it. */
+  readonly #unaidedUntilMs: Float64Array = new Float64Array();
+  #isLoading = false;
+
+  constructor(core: Core, spaces: readonly Space[], onSavedMiss: (space: Space) => void) {
+    this.#core = core;
+    this.#onSavedMiss = onSavedMiss;
+    const refreshed = spaces.filter(({ settings }) => settings.refresh !== "none");
+    if (refreshed.length === 0) return;
+
+    const { store } = core.entries;
+    const columns = store.attachColumns();
+    const orders = new RefreshOrders(columns);
+    this.#unaidedUntilMs = columns.float64();
+    for (const { id, settings } of refreshed) {
+      this.#orders[id] = orders.create(settings.refresh, {
+        ttlMs: settings.ttlMs,
+        minRefreshAgeMs: settings.minRefreshAgeMs,
+        idleMs: settings.refreshIdleLimitMs,
+        staleMs: Math.max(settings.staleWhileRevalidateMs, settings.staleIfErrorMs),
+      });
+    }
+    store.listen({
+      // A load inherits the heat of the value that it replaces. A caller's write does not.
+      removed: (id, _, keepsId) => (this.#isLoading && keepsId ? undefined : this.#forget(id)),
+      moved: (from, to) => orders.moved(from, to),
+    });
+    core.changes.listen({
+      // After a Touch the order's idea of the TTL is wrong. The next read picks the entry up again.
+      keyChanged: (_space, _key, id, cause) =>
+        cause === "write" && id !== NONE ? this.#forget(id) : undefined,
+    });
+  }
+
+  /** How long past its expiry an entry may still be refreshed. */
+  retainMs(space: Space): number {
+    return this.#orders[space.id]?.retainMs ?? 0;
+  }
+
+  read(space: Space, id: number): void {
+    const order = this.#orders[space.id];
+    if (!order || (this.#unaidedUntilMs[id] === unfollowed && !this.#follow(order, id))) return;
+    const { entries, clock } = this.#core;
+    order.read(id, clock.nowMs);
+    if (clock.nowMs < this.#unaidedUntilMs[id] || !entries.isHit(id)) return;
+    // Without refresh this read would have missed, and its load would have lasted for one more TTL.
+    this.#unaidedUntilMs[id] = clock.nowMs + this.#ttlMs(id);
+    this.#onSavedMiss(space);
+  }
+
+  /** Wraps the write of a loaded value. `put` returns the entry's id, and so does this. */
+  loading(space: Space, isAskedFor: boolean, put: () => number): number {
+    this.#isLoading = true;
+    const id = put();
+    this.#isLoading = false;
+    const order = this.#orders[space.id];
+    if (!order || id === NONE) return id;
+
+    const unaidedUntilMs = this.#unaidedUntilMs[id];
+    if (!this.#follow(order, id)) this.#forget(id);
+    else if (unaidedUntilMs === unfollowed) order.read(id, this.#core.clock.nowMs);
+    else if (!isAskedFor) this.#unaidedUntilMs[id] = unaidedUntilMs;
+    return id;
+  }
+
+  started(space: Space, id: number): void {
+    this.#orders[space.id]?.started(id);
+  }
+
+  failed(space: Space, id: number): void {
+    this.#orders[space.id]?.failed(id, this.#core.clock.nowMs);
+  }
+
+  best(space: Space): Candidate | undefined {
+    const { entries, slots, clock } = this.#core;
+    for (let work = 0; work < mostWork; work++) {
+      const candidate = this.#orders[space.id]?.best(clock.nowMs);
+      if (!candidate) return undefined;
+      const { id } = candidate;
+      if (slots.states[entries.store.slotOf(id)] === SERVING && entries.isLive(id)) return candidate;
+      this.#forget(id);
+    }
+    return undefined;
+  }
+
+  countCandidates(space: Space, histogram: number[]): void {
+    this.#orders[space.id]?.countCandidates(this.#core.clock.nowMs, histogram);
+  }
+
+  /** One bounded step of ageing, which also removes expired entries that nobody reads. True if work is left. */
+  sweep(): boolean {
+    const { entries, clock } = this.#core;
+    let isUnfinished = false;
+    for (const order of this.#orders) {
+      if (order?.sweep(clock.nowMs, mostWork, (id) => entries.store.remove(id))) isUnfinished = true;
+    }
+    return isUnfinished;
+  }
+
+  /** For an entry that is about to move to another node. */
+  exportHeat(id: number): Heat | undefined {
+    return this.#orderOf(id)?.exportHeat(id, this.#core.clock.nowMs);
+  }
+
+  /** For an entry that has arrived, so that its refresh goes on without waiting for a read. */
+  importHeat(id: number, heat: Heat): void {
+    const order = this.#orderOf(id);
+    if (order && this.#follow(order, id)) order.importHeat(id, heat, this.#core.clock.nowMs);
+  }
+
+  /** False for an entry that refresh cannot help: one that was written, or that is never fresh. */
+  #follow(order: RefreshOrder, id: number): boolean {
+    const { entries } = this.#core;
+    const note = decodeNote(entries.annexOf(id)?.note);
+    if (!note || this.#ttlMs(id) <= 0) return false;
+    order.stored(id, entries.store.writtenAtMs(id), this.#ttlMs(id), note.degradation);
+    this.#unaidedUntilMs[id] = entries.freshUntilMs(id);
+    return true;
+  }
+
+  #forget(id: number): void {
+    if (this.#unaidedUntilMs[id] === unfollowed) return;
+    this.#unaidedUntilMs[id] = unfollowed;
+    this.#orderOf(id)?.removed(id);
+  }
+
+  #ttlMs(id: number): number {
+    const { entries } = this.#core;
+    return entries.freshUntilMs(id) - entries.store.writtenAtMs(id);
+  }
+
+  #orderOf(id: number): RefreshOrder | undefined {
+    return this.#orders[this.#core.entries.store.spaceOf(id)];
+  }
+}
