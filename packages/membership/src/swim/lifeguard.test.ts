@@ -73,6 +73,18 @@ describe("a member in poor health", () => {
     }
   });
 
+  it("reads a refutation that arrived during its pause before the suspicion runs out", () => {
+    const cluster = new FakeCluster();
+    const [judge, suspect] = cluster.form(2);
+    const dead = cluster.record("dead", [judge]);
+    suspect.pause(4_000);
+    cluster.clock.advanceUntil(() => judge.sees("m1").state === "suspect");
+    cluster.clock.advance(DEFAULT_TIMING.suspicionMs - 300);
+    judge.pause(10_000);
+    cluster.clock.advance(11_000);
+    expect([judge.sees("m1").state, [...dead]]).toEqual(["alive", []]);
+  });
+
   it("is neither expelled nor believed while it runs for 20 ms in every second", () => {
     const cluster = new FakeCluster();
     const members = cluster.form(5);
