@@ -2,10 +2,10 @@
  * Packs values for storage. A packed value names its codec in its first byte and records its own length, so
  * it can be read after the namespace's setting has changed, or on another node.
  *
- * Small values are done at once. Large ones go to the thread pool, and then the answer is a promise.
+ * Each direction comes in two forms: at once, for values up to INLINE_BYTES, and aside, in the thread pool.
  */
 import { createRequire } from "node:module";
-import { FreshetError, limits, messageOf } from "@freshet/protocol";
+import { asBuffer, FreshetError, limits, messageOf } from "@freshet/protocol";
 import type * as Zstd from "@toondepauw/node-zstd";
 import type * as Lz4 from "lz4-napi";
 import { declaredSize, declareSize } from "./zstd-frame.js";
@@ -67,40 +67,55 @@ export function requireCodec(name: Compression): void {
   codecNamed(name);
 }
 
-/** Undefined if the value would not shrink. `value` must not change until a promise has settled. */
-export function compress(
-  name: Compression,
-  value: Uint8Array,
-): Buffer | undefined | Promise<Buffer | undefined> {
+/** Undefined if the value would not shrink. */
+export function compress(name: Compression, value: Uint8Array): Buffer | undefined {
   if (value.length < MIN_BYTES) return undefined;
   const codec = codecNamed(name);
-  const pack = (encoded: Buffer): Buffer | undefined => {
-    const packed = Buffer.concat([codec.mark, ...codec.frame(encoded, value.length)]);
-    return packed.length < value.length ? packed : undefined;
-  };
-  const input = asBuffer(value);
-  return value.length <= INLINE_BYTES ? pack(codec.encode(input)) : codec.encodeAside(input).then(pack);
+  return pack(codec, codec.encode(asBuffer(value)), value.length);
 }
 
-/** Never yields more than the recorded length. `packed` may be borrowed: it is not used after the return. */
-export function decompress(packed: Uint8Array): Buffer | Promise<Buffer> {
-  const name = BY_MARK[packed[0]];
-  if (name === undefined) return refuse("its codec is unknown");
+export async function compressAside(name: Compression, value: Buffer): Promise<Buffer | undefined> {
   const codec = codecNamed(name);
-  // A copy, because the store's buffers may shrink under a thread that is still reading them.
-  const body = Buffer.allocUnsafe(packed.length - 1);
-  body.set(packed.subarray(1));
-  const length = codec.lengthOf(body);
-  if (length === undefined || length > limits.valueBytes) return refuse("its recorded length is wrong");
-  const checked = (value: Buffer): Buffer => (value.length === length ? value : refuse("it ends early"));
-  if (length > INLINE_BYTES) return codec.decodeAside(body).then(checked, refuse);
+  return pack(codec, await codec.encodeAside(value), value.length);
+}
+
+/** The recorded length, which decompression never goes beyond. */
+export function unpackedLength(packed: Uint8Array): number {
+  return unpack(packed).length;
+}
+
+export function decompress(packed: Uint8Array): Buffer {
+  const { codec, body, length } = unpack(packed);
   let value: Buffer;
   try {
     value = codec.decode(body);
   } catch (error) {
     return refuse(error);
   }
-  return checked(value);
+  return whole(value, length);
+}
+
+/** `packed` must not be borrowed from the store, whose buffers may shrink under the thread. */
+export async function decompressAside(packed: Buffer): Promise<Buffer> {
+  const { codec, body, length } = unpack(packed);
+  return whole(await codec.decodeAside(body).catch(refuse), length);
+}
+
+function pack(codec: Codec, encoded: Buffer, valueBytes: number): Buffer | undefined {
+  const packed = Buffer.concat([codec.mark, ...codec.frame(encoded, valueBytes)]);
+  return packed.length < valueBytes ? packed : undefined;
+}
+
+function unpack(packed: Uint8Array): { codec: Codec; body: Buffer; length: number } {
+  const codec = codecNamed(BY_MARK[packed[0]] ?? refuse("its codec is unknown"));
+  const body = Buffer.from(packed.buffer, packed.byteOffset + 1, packed.length - 1);
+  const length = codec.lengthOf(body);
+  if (length === undefined || length > limits.valueBytes) return refuse("its recorded length is wrong");
+  return { codec, body, length };
+}
+
+function whole(value: Buffer, length: number): Buffer {
+  return value.length === length ? value : refuse("it ends early");
 }
 
 function codecNamed(name: Compression): Codec {
@@ -111,10 +126,6 @@ function codecNamed(name: Compression): Codec {
     const message = `${name} is not installed for ${platform}; install with optional dependencies, or set compression to none`;
     throw new FreshetError("FAILED_PRECONDITION", message, { cause });
   }
-}
-
-function asBuffer(bytes: Uint8Array): Buffer {
-  return Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 function refuse(reason: unknown): never {

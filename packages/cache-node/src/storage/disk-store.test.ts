@@ -16,7 +16,7 @@ import { DiskStore } from "./disk-store.js";
 
 const MiB = 2 ** 20;
 const SLOTS = [0, 1, 2, 4095];
-const MEMENTO = Buffer.from("notes");
+const NOTES = Buffer.from("notes");
 let directory, warnings, opened;
 
 beforeEach(() => {
@@ -61,9 +61,14 @@ const plain = ({ key, value, fingerprint: _f, position: _p, ...fields }) =>
 const files = () => readdirSync(directory).filter((name) => !name.startsWith("lock-"));
 const contents = () => [readdirSync(directory), files().map((name) => readFileSync(join(directory, name)))];
 
+const saving = (spill) => async () => {
+  spill?.();
+  return NOTES;
+};
+
 async function saved(count) {
   const disk = await open({ diskBytes: MiB });
-  await disk.close(MEMENTO, async () => range(count).forEach((n) => disk.put(entry(n))));
+  await disk.close(saving(() => range(count).forEach((n) => disk.put(entry(n)))));
 }
 
 it.each([1, 2])(
@@ -89,7 +94,7 @@ it.each([1, 2])(
         for (const [other, { slot }] of model) if (slot === lost) model.delete(other);
         if (action < 998) disk.index.dropSlot(lost);
         else {
-          await disk.close(MEMENTO);
+          await disk.close(saving());
           disk = await open({ diskBytes: 256 * MiB });
           disk.index.admit(SLOTS.filter((slot) => slot !== lost));
         }
@@ -145,7 +150,7 @@ describe("a restart", () => {
   it("hides entries until they are admitted, and honours deletes made meanwhile", async () => {
     await saved(8);
     const disk = await open();
-    expect(disk.memento).toEqual(MEMENTO);
+    expect(disk.notes).toEqual(NOTES);
     expect(await get(disk, 0)).toBeUndefined();
     forget(disk, 4);
     disk.index.dropSlot(0);
@@ -159,7 +164,7 @@ describe("a restart", () => {
     const hot = range(900).map((n) => entry(n, 1, n % 300 === 7 ? 400_000 : 900));
     const first = await open();
     first.put(entry(1000));
-    await first.close(MEMENTO, async () => hot.forEach((each) => first.put(each)));
+    await first.close(saving(() => hot.forEach((each) => first.put(each))));
     const listed = [];
     for await (const records of (await open()).hotRecords()) listed.push(...records.map(plain));
     expect(listed).toEqual(hot.map(plain));
@@ -173,12 +178,12 @@ describe("a restart", () => {
     const third = await open();
     third.index.admit(SLOTS);
     await third.log.settled();
-    expect([third.memento, third.index.count, files()]).toEqual([undefined, 0, ["freshet.json"]]);
+    expect([third.notes, third.index.count, files()]).toEqual([undefined, 0, ["freshet.json"]]);
   });
 
   it("does not pass on entries that were never admitted", async () => {
     await saved(8);
-    await (await open()).close(MEMENTO);
+    await (await open()).close(saving());
     expect((await open()).index.count).toBe(0);
   });
 

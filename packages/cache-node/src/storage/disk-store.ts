@@ -14,10 +14,12 @@ import { Fingerprints } from "./fingerprint.js";
 import { claimedBytes, decodeRecord, type DiskEntry, encodeRecord, recordBytes, saltFor } from "./record.js";
 import { SegmentLog } from "./segment-log.js";
 import type { Snapshot } from "./snapshot.js";
+import { Turns } from "./turns.js";
 
 const SEGMENTS = 64;
 /** When this much waits for a slow disk, further entries are forgotten instead of being queued. */
 const MAX_BACKLOG_BYTES = 32 * 2 ** 20;
+const READS_AT_ONCE = 32;
 const RUN_BYTES = 256 * 1024;
 
 export interface DiskOptions {
@@ -36,14 +38,15 @@ export interface DiskRecord extends DiskEntry {
 }
 
 export class DiskStore {
-  /** What `close` was given, if the last run stopped cleanly. Its entries are hidden until `admit`. */
-  memento: Uint8Array | undefined;
+  /** What `save` returned, if the last run stopped cleanly. Its entries are hidden until `admit`. */
+  notes: Uint8Array | undefined;
   isHealthy = true;
-  readonly counts = { storedBytes: 0, reads: 0, skipped: 0, damaged: 0, failures: 0 };
+  readonly counts = { storedBytes: 0, skipped: 0, damaged: 0, failures: 0 };
   readonly index = new DiskIndex();
   readonly log: SegmentLog;
   private readonly options: DiskOptions;
   private readonly directory: DataDirectory;
+  private readonly readers = new Turns(READS_AT_ONCE);
   private seed = randomInt(2 ** 32);
   private fingerprints = new Fingerprints(this.seed);
   /** The part of the log that was in memory when the last run stopped. */
@@ -107,7 +110,6 @@ export class DiskStore {
 
   /** Undefined if the record is damaged or gone, and then the index no longer lists it. Never rejects. */
   async read(slot: number, { fingerprint, position, bytes }: Place): Promise<DiskRecord | undefined> {
-    this.counts.reads++;
     const entry = decodeRecord(await this.readBytes(position, bytes), saltFor(this.seed, position));
     if (entry !== undefined) return Object.assign(entry, { fingerprint, position });
     if (this.index.positionOf(slot, fingerprint) === position) {
@@ -144,22 +146,22 @@ export class DiskStore {
   }
 
   /**
-   * A clean stop. `spill` puts what is in memory, which may take the log past its limit rather than push
-   * other entries out. Without a memento nothing is saved, and the next run starts empty.
+   * `save` makes it a clean stop. It puts what is in memory, which may take the log past its limit rather than
+   * push other entries out, and returns notes for the next run. Without it, the next run starts empty.
    */
-  async close(memento?: Uint8Array, spill?: () => Promise<void>): Promise<void> {
+  async close(save?: () => Promise<Uint8Array>): Promise<void> {
     if (this.state !== "open") return;
     this.state = "closing";
     clearTimeout(this.retry);
     this.index.admit([]);
     const hotStart = this.log.end;
     try {
-      if (memento) await spill?.();
+      const notes = await save?.();
       this.state = "closed";
       await this.log.close();
+      if (notes === undefined) return;
       const rowsBySlot = Array.from({ length: SLOT_COUNT }, (_, slot) => this.index.currentRows(slot));
-      if (memento)
-        await this.directory.save({ seed: this.seed, hotStart, end: this.log.end, memento, rowsBySlot });
+      await this.directory.save({ seed: this.seed, hotStart, end: this.log.end, notes, rowsBySlot });
     } catch (error) {
       this.options.log.warn(`could not save entries in ${this.directory.path}: ${messageOf(error)}`);
     } finally {
@@ -167,11 +169,11 @@ export class DiskStore {
     }
   }
 
-  private async restore({ seed, hotStart, end, memento, rowsBySlot }: Snapshot): Promise<void> {
+  private async restore({ seed, hotStart, end, notes, rowsBySlot }: Snapshot): Promise<void> {
     await this.log.open(end);
     this.seed = seed;
     this.fingerprints = new Fingerprints(seed);
-    this.memento = memento;
+    this.notes = notes;
     this.hot = { start: hotStart, end };
     this.index.restore(rowsBySlot, end);
     this.index.raiseFloor(this.log.start);
@@ -188,7 +190,7 @@ export class DiskStore {
   }
 
   private readBytes(position: number, length: number): Promise<Buffer> {
-    return this.log.read(position, length).catch((error: unknown) => {
+    return this.readers.run(() => this.log.read(position, length)).catch((error: unknown) => {
       if (position >= this.index.floor) this.fail(error);
       return Buffer.alloc(0);
     });

@@ -8,6 +8,7 @@
  */
 import { NONE } from "../columns.js";
 import { reserveBuffer } from "../resizable.js";
+import { check } from "./check.js";
 import { cellBytesOf } from "./size-classes.js";
 import type { Memory } from "./words.js";
 
@@ -123,7 +124,7 @@ export class Arena {
   }
 
   /** The locations of all entries, after checking that holes and byte counts add up. */
-  audit(check: (holds: boolean, claim: string) => void): number[] {
+  audit(): number[] {
     const locations: number[] = [];
     let heldBytes = 0;
     let slackBytes = 0;

@@ -1,14 +1,18 @@
 /**
- * The store's entries, by id: where each one lies and what it holds. Nothing here adds, removes or moves one.
+ * The store's entries: how one is found, where it lies and what it holds. Nothing here adds or removes one.
  *
- * An id, and any bytes borrowed through it, are good until the entry is removed or until the next `set` or
- * `expire`, which may move any entry.
+ * An id, and any bytes borrowed through it, are good until the entry is removed or until the next `set`,
+ * `shrink` or `expire`, which may move any entry.
  */
-import { Columns } from "../columns.js";
+import { Columns, NONE } from "../columns.js";
+import type { Random } from "../random.js";
 import { Arena, type Chunk } from "./arena.js";
 import * as cell from "./cell.js";
+import { check } from "./check.js";
+import { HashIndex } from "./hash-index.js";
+import { PackedKey } from "./packed-key.js";
 import { TimingWheel } from "./timing-wheel.js";
-import { copyOut } from "./words.js";
+import { copyIn, copyOut } from "./words.js";
 
 export abstract class Entries {
   protected readonly columns: Columns;
@@ -17,16 +21,29 @@ export abstract class Entries {
   protected readonly hashes: Int32Array;
   protected readonly wheel: TimingWheel;
   protected readonly arena: Arena;
+  protected readonly index: HashIndex;
+  /** Two, because a listener may look up a key in the middle of a set. */
+  protected readonly readKey: PackedKey;
+  protected readonly writeKey: PackedKey;
 
-  protected constructor(memoryBytes: number, maxIds: number) {
+  protected constructor(memoryBytes: number, maxIds: number, random: Random) {
     this.columns = new Columns(maxIds);
     this.locations = this.columns.int32();
     this.hashes = this.columns.int32();
     this.wheel = new TimingWheel(maxIds);
-    this.arena = new Arena(memoryBytes, (from, to) => this.cellMoved(from, to));
+    this.arena = new Arena(memoryBytes, (from, to) => (this.locations[this.idAt(from)] = to));
+    this.index = new HashIndex(this.hashes, maxIds);
+    const secret = Int32Array.of(random() * 2 ** 32, random() * 2 ** 32);
+    this.readKey = new PackedKey(secret, this.arena, this.locations);
+    this.writeKey = new PackedKey(secret, this.arena, this.locations);
   }
 
-  protected abstract cellMoved(from: number, to: number): void;
+  /** The entry's id, or NONE. The policy does not hear of it. */
+  peek(space: number, key: Uint8Array, keyStart: number, keyEnd: number, nowMs: number): number {
+    this.readKey.load(space, key, keyStart, keyEnd);
+    const id = this.index.find(this.readKey);
+    return id !== NONE && this.wheel.deadlineMs(id) > nowMs ? id : NONE;
+  }
 
   spaceOf(id: number): number {
     return this.read(id, cell.readSpace);
@@ -104,12 +121,50 @@ export abstract class Entries {
     this.wheel.schedule(id, expiresAtMs);
   }
 
+  /** Fills the id's cell, which is of the right size, with `writeKey` and the rest. */
+  protected write(id: number, fields: cell.EntryFields, value: Uint8Array, start: number, end: number): void {
+    const location = this.locations[id];
+    const chunk = this.arena.chunkAt(location);
+    const { words, cellWords } = chunk;
+    const at = chunk.wordAt(location);
+    this.writeKey.writeTo(words, at);
+    const valueWord = cell.valueWord(words, at);
+    cell.writeFields(words, at, fields);
+    cell.writeSpare(words, at, cellWords, (at + cellWords - valueWord) * 4 - (end - start));
+    copyIn(value, start, end, chunk, valueWord);
+    this.wheel.schedule(id, fields.expiresAtMs);
+  }
+
+  protected fieldsOf(id: number): cell.EntryFields {
+    const [slot, version, flags] = [this.slotOf(id), this.versionOf(id), this.flagsOf(id)];
+    return { slot, version, flags, writtenAtMs: this.writtenAtMs(id), expiresAtMs: this.expiresAtMs(id), heat: 0 };
+  }
+
+  /** Every entry's id, after checking that arena, index and wheel agree. */
+  protected auditEntries(): number[] {
+    const ids = this.arena.audit().map((location) => {
+      const id = this.idAt(location);
+      check(id !== NONE && this.locations[id] === location, "the index leads to every cell");
+      check(this.hashes[id] === this.readKey.hash, "an entry's hash is its key's");
+      return id;
+    });
+    check(ids.length === this.index.count, "the index holds nothing else");
+    this.wheel.audit();
+    return ids;
+  }
+
   protected chunkOf(id: number): Chunk {
     return this.arena.chunkAt(this.locations[id]);
   }
 
   protected wordOf(id: number): number {
     return this.chunkOf(id).wordAt(this.locations[id]);
+  }
+
+  /** A cell does not record its id: the index knows, and that saves four bytes an entry. */
+  private idAt(location: number): number {
+    this.readKey.loadFrom(location);
+    return this.index.find(this.readKey);
   }
 
   private read(id: number, field: (words: Int32Array, at: number) => number): number {

@@ -80,6 +80,7 @@ describe("against a Map", () => {
         store.setExpiresAt(id, (entry.expiresAtMs = nowMs + 1 + pick(3000)));
         store.setWrittenAt(id, (entry.writtenAtMs = nowMs));
         store.setFlags(id, (entry.flags = pick(256)));
+        store.shrink(id, (entry.value = patterned(pick(entry.value.length), step)));
       } else if (action < 97) {
         expect(store.delete(space, key, 0, key.length, nowMs)).toBe(live);
         expect(model.has(name)).toBe(false);

@@ -8,14 +8,12 @@
 import { Columns, MAX_ROWS, NONE } from "../columns.js";
 import type { Policy } from "../policy.js";
 import * as cell from "./cell.js";
+import { check } from "./check.js";
 import { Entries } from "./entries.js";
-import { HashIndex } from "./hash-index.js";
 import { IdPool } from "./id-pool.js";
-import { PackedKey } from "./packed-key.js";
 import { cellBytesOf, classFor } from "./size-classes.js";
 import { GROUP_SIZE } from "./timing-wheel.js";
 import type { RemovalReason, StoreListener, StoreOptions, StoreStats } from "./types.js";
-import { copyIn } from "./words.js";
 
 /** An entry's weight is its cell and this, which is about what its rows and its share of the index take. */
 const OVERHEAD_BYTES = 32;
@@ -28,11 +26,7 @@ export class Store extends Entries {
   readonly memoryBytes: number;
   readonly policy: Policy;
   private readonly marginBytes: number;
-  private readonly index: HashIndex;
   private readonly ids: IdPool;
-  /** Two, because a listener may look up a key in the middle of a set. */
-  private readonly readKey: PackedKey;
-  private readonly writeKey: PackedKey;
   private readonly listeners: StoreListener[] = [];
   private readonly attached: Columns[] = [];
   private readonly counts = { dataBytes: 0, reservedBytes: 0, evictions: 0, expirations: 0, rejections: 0 };
@@ -50,19 +44,15 @@ export class Store extends Entries {
       Math.floor(MAX_ROWS / stepRows),
     );
     const maxIds = steps * stepRows;
-    super(memoryBytes, maxIds);
+    super(memoryBytes, maxIds, random);
     this.memoryBytes = memoryBytes;
     this.marginBytes = Math.max(2048, Math.ceil(memoryBytes / 64));
-    this.index = new HashIndex(this.hashes, maxIds);
     this.ids = new IdPool(maxIds, stepRows, {
       isLive: (id) => this.locations[id] !== NONE,
       rename: (from, to) => this.rename(from, to),
       resizeRows: (rows) =>
         [this.columns, this.wheel, ...this.attached].forEach((table) => table.resize(rows)),
     });
-    const secret = Int32Array.of(random() * 2 ** 32, random() * 2 ** 32);
-    this.readKey = new PackedKey(secret, this.arena, this.locations);
-    this.writeKey = new PackedKey(secret, this.arena, this.locations);
     this.policyCapacity = Math.max(1, memoryBytes - this.marginBytes);
     this.policy = policy({
       capacity: this.policyCapacity,
@@ -89,13 +79,6 @@ export class Store extends Entries {
     return id;
   }
 
-  /** As `get`, but the policy does not hear of it. */
-  peek(space: number, key: Uint8Array, keyStart: number, keyEnd: number, nowMs: number): number {
-    this.readKey.load(space, key, keyStart, keyEnd);
-    const id = this.index.find(this.readKey);
-    return id !== NONE && this.wheel.deadlineMs(id) > nowMs ? id : NONE;
-  }
-
   /** Returns the entry's id, or NONE if it cannot be kept. Either way the key's older value is gone. */
   set(
     space: number,
@@ -109,8 +92,7 @@ export class Store extends Entries {
     nowMs: number,
   ): number {
     const valueLength = valueEnd - valueStart;
-    const neededBytes = cell.bytesNeeded(keyEnd - keyStart, valueLength);
-    const sizeClass = classFor(neededBytes);
+    const sizeClass = classFor(cell.bytesNeeded(keyEnd - keyStart, valueLength));
     const cellBytes = cellBytesOf(sizeClass);
     this.nowMs = nowMs;
     this.writeKey.load(space, key, keyStart, keyEnd);
@@ -125,19 +107,22 @@ export class Store extends Entries {
       return NONE;
     }
 
-    const location = this.locations[id];
-    const chunk = this.arena.chunkAt(location);
-    const at = chunk.wordAt(location);
-    this.writeKey.writeTo(chunk.words, at);
-    cell.writeFields(chunk.words, at, fields);
-    cell.writeSpare(chunk.words, at, chunk.cellWords, cellBytes - neededBytes);
-    copyIn(value, valueStart, valueEnd, chunk, cell.valueWord(chunk.words, at));
-    this.wheel.schedule(id, fields.expiresAtMs);
+    this.write(id, fields, value, valueStart, valueEnd);
     this.counts.dataBytes += keyEnd - keyStart + valueLength;
-
-    const excessBytes = Math.min(this.usedBytes() - this.memoryBytes, cellBytes + CATCH_UP_BYTES);
-    if (excessBytes > 0) this.arena.shrinkBy(excessBytes);
+    this.releaseSlack(cellBytes);
     return id;
+  }
+
+  /** Exchanges a value for a shorter form of it. It stays the same entry, so listeners are not told. */
+  shrink(id: number, value: Uint8Array): void {
+    const [fields, oldWeight] = [this.fieldsOf(id), this.weightOf(id)];
+    const sizeClass = classFor(cell.bytesNeeded(this.keyLength(id), value.length));
+    this.counts.dataBytes += value.length - this.valueLength(id);
+    this.writeKey.loadFrom(this.locations[id]);
+    this.reallocate(id, sizeClass);
+    this.write(id, fields, value, 0, value.length);
+    this.policy.update(id, oldWeight);
+    this.releaseSlack(cellBytesOf(sizeClass));
   }
 
   /** Removes the key's entry. False if there was none, or only one that had expired. */
@@ -221,31 +206,10 @@ export class Store extends Entries {
 
   /** For tests: throws unless arena, index, wheel, policy and counts all agree. */
   audit(): void {
-    const check = (holds: boolean, claim: string): void => {
-      if (!holds) throw new Error(`The store is broken. It should hold that ${claim}`);
-    };
-    let dataBytes = 0;
-    const ids = this.arena.audit(check).map((location) => {
-      const id = this.idAt(location);
-      check(id !== NONE && this.locations[id] === location, "the index leads to every cell");
-      check(this.hashes[id] === this.readKey.hash, "an entry's hash is its key's");
-      dataBytes += this.keyLength(id) + this.valueLength(id);
-      return id;
-    });
-    check(ids.length === this.size && ids.length === this.index.count, "there is a cell for every id");
-    check(dataBytes === this.counts.dataBytes, "keys and values add up");
-    this.wheel.audit(check);
+    const ids = this.auditEntries();
+    const dataBytes = ids.reduce((sum, id) => sum + this.keyLength(id) + this.valueLength(id), 0);
+    check(ids.length === this.size && dataBytes === this.counts.dataBytes, "the counts add up");
     this.policy.audit?.(ids);
-  }
-
-  protected cellMoved(from: number, to: number): void {
-    this.locations[this.idAt(from)] = to;
-  }
-
-  /** A cell does not record its id: the index knows, and that saves four bytes an entry. */
-  private idAt(location: number): number {
-    this.readKey.loadFrom(location);
-    return this.index.find(this.readKey);
   }
 
   private insert(sizeClass: number, cellBytes: number, heat: number): number {
@@ -273,12 +237,20 @@ export class Store extends Entries {
       if (id === NONE) return NONE;
     }
     this.announce(id, "replaced", true);
-    if (growthBytes !== 0) {
-      this.arena.free(this.locations[id]);
-      this.locations[id] = this.arena.allocate(sizeClass);
-    }
+    if (growthBytes !== 0) this.reallocate(id, sizeClass);
     this.policy.update(id, oldWeight);
     return id;
+  }
+
+  private reallocate(id: number, sizeClass: number): void {
+    this.arena.free(this.locations[id]);
+    this.locations[id] = this.arena.allocate(sizeClass);
+  }
+
+  /** After a cell was taken, which may have grown the arena while other sizes had holes. */
+  private releaseSlack(cellBytes: number): void {
+    const excessBytes = Math.min(this.usedBytes() - this.memoryBytes, cellBytes + CATCH_UP_BYTES);
+    if (excessBytes > 0) this.arena.shrinkBy(excessBytes);
   }
 
   private makeRoom(bytes: number, replacedId: number): void {

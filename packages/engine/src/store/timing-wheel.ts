@@ -8,6 +8,7 @@
  */
 import { Columns, NONE } from "../columns.js";
 import { LinkedLists } from "../linked-lists.js";
+import { check } from "./check.js";
 
 export const GROUP_SIZE = 16;
 const BUCKETS = 64;
@@ -74,7 +75,7 @@ export class TimingWheel {
     return work;
   }
 
-  audit(check: (holds: boolean, claim: string) => void): void {
+  audit(): void {
     const hung = new Set<number>();
     for (let bucket = 0; bucket < LEVELS * BUCKETS; bucket++) {
       for (let group = this.buckets.first(bucket); group !== NONE; group = this.buckets.next(group)) {

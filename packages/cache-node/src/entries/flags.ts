@@ -1,0 +1,9 @@
+/** The store's eight flag bits. The first five go to disk with the entry, so their meanings are fixed. */
+export const ANNEXED = 1;
+export const ABSENT = 2;
+/** The value, but not the annex before it, is compressed. */
+export const PACKED = 4;
+export const LASTING_FLAGS = 0b11111;
+
+export const GENERATION_SHIFT = 5;
+export const GENERATIONS = 8;

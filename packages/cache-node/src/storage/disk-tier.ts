@@ -1,0 +1,190 @@
+/**
+ * Joins the disk to the node. What memory evicts goes to disk, and a key that is asked for comes back before its
+ * operation runs. An entry that came back keeps its record, so evicting it again writes nothing.
+ *
+ * The invariant: a current record is equal to the key's entry in memory, if there is one. So every change to a
+ * key forgets its record in the same turn.
+ */
+import { setImmediate as nextTurn } from "node:timers/promises";
+import { NONE } from "@freshet/engine";
+import type { Config, Log } from "@freshet/runtime";
+import type { Core } from "../core.js";
+import { readAnnex } from "../entries/annex.js";
+import { type EntryKey, keyBytes } from "../entries/entry-key.js";
+import type { LowerTier } from "../entries/entry-table.js";
+import { ANNEXED, LASTING_FLAGS } from "../entries/flags.js";
+import type { Tier } from "../executor.js";
+import type { Space } from "../spaces.js";
+import { DiskRules, type SavedRules } from "./disk-rules.js";
+import { type DiskRecord, DiskStore } from "./disk-store.js";
+
+const DEFAULT_DISK_FACTOR = 10;
+const RETRY_MS = 60_000;
+const SPILL_ENTRIES = 1000;
+const SPILL_BACKLOG_BYTES = 8 * 2 ** 20;
+
+/** What a clean stop saves beside the index, as JSON. */
+interface Notes extends SavedRules {
+  readonly latestVersion: number;
+  readonly ownership: unknown;
+}
+
+export class DiskTier implements Tier, LowerTier {
+  /** What `close` was given, if the last run stopped cleanly. Its entries are hidden until `admit`. */
+  memento: unknown;
+  readonly disk: DiskStore;
+  readonly counts = { hits: 0 };
+  private readonly core: Core;
+  private readonly rules: DiskRules;
+  private reservedBytes = 0;
+  private floor = 0;
+
+  constructor(core: Core, directory: string, config: Config, log: Pick<Log, "warn">) {
+    const { memoryBytes, cluster, diskBytes = DEFAULT_DISK_FACTOR * memoryBytes } = config;
+    this.core = core;
+    this.rules = new DiskRules(memoryBytes / 16);
+    const maxIndexBytes = memoryBytes / 2;
+    this.disk = new DiskStore({ directory, cluster, diskBytes, maxIndexBytes, retryMs: RETRY_MS, log });
+  }
+
+  async open(): Promise<void> {
+    const { core, disk } = this;
+    await disk.open();
+    if (disk.notes) {
+      const notes = JSON.parse(new TextDecoder().decode(disk.notes)) as Notes;
+      this.memento = notes.ownership;
+      this.rules.restore(notes);
+      core.versions.observe(notes.latestVersion);
+    }
+    core.entries.lowerTier = this;
+    core.entries.store.listen({
+      removed: (id, reason) => {
+        if (reason === "evicted") this.spill(id, false);
+        else if (reason !== "replaced") this.forgetEntry(id);
+      },
+    });
+    core.changes.listen({
+      invalidated: (namespace, tag) => {
+        if (disk.index.count > 0) this.rules.add(namespace, tag, disk.log.end);
+        this.account();
+      },
+    });
+    this.account();
+  }
+
+  /** Shows what the last run left of these slots, drops the rest, and refills memory in the background. */
+  admit(slots: Iterable<number>): Promise<void> {
+    this.disk.index.admit(slots);
+    this.account();
+    return this.refill();
+  }
+
+  recall(space: Space, key: EntryKey): Promise<void> | undefined {
+    if (!this.disk.has(key.slot, space.name, key.data, key.start, key.keyEnd)) return undefined;
+    return this.disk.get(key.slot, space.name, Buffer.from(keyBytes(key))).then((record) => {
+      if (record !== undefined && this.promote(record) !== NONE) this.counts.hits++;
+    });
+  }
+
+  forget(space: Space, { slot, data, start, keyEnd }: EntryKey): void {
+    this.disk.forget(slot, space.name, data, start, keyEnd);
+  }
+
+  forgetEntry(id: number): void {
+    const { entries } = this.core;
+    const slot = entries.store.slotOf(id);
+    if (!this.disk.index.isEmpty(slot)) this.disk.forget(slot, entries.spaceOf(id).name, entries.store.key(id));
+  }
+
+  dropSlot(slot: number): void {
+    this.disk.index.dropSlot(slot);
+    this.account();
+  }
+
+  /** Whether the record may be used in this turn. One that has expired or was invalidated is forgotten. */
+  isLive(record: DiskRecord): boolean {
+    if (!this.disk.isCurrent(record)) return false;
+    const tags = record.flags & ANNEXED ? readAnnex(record.value).tags : [];
+    const isVoid = this.rules.voids(record.namespace, tags, record.position);
+    if (!isVoid && record.expiresAtMs > this.core.clock.advance()) return true;
+    this.disk.index.remove(record.slot, record.fingerprint);
+    return false;
+  }
+
+  /** Puts a record that was just read into memory. NONE if it is not live, is there already, or cannot be kept. */
+  promote(record: DiskRecord): number {
+    const { entries, spaces } = this.core;
+    const space = this.isLive(record) ? spaces.open(record.namespace) : undefined;
+    if (space === undefined) return NONE;
+    const key = keyOf(record);
+    return entries.peek(space, key) === NONE ? entries.restore(space, key, record) : NONE;
+  }
+
+  /** Call once nothing changes entries any more. Without a memento, the next run starts empty. */
+  close(memento: unknown): Promise<void> {
+    if (memento === undefined) return this.disk.close();
+    return this.disk.close(async () => {
+      let cursor = 0;
+      do {
+        this.core.clock.advance();
+        cursor = this.spillSome(cursor);
+        if (this.disk.log.backlogBytes > SPILL_BACKLOG_BYTES) await this.disk.log.settled();
+      } while (cursor !== 0);
+      const notes: Notes = { ...this.rules.save(), latestVersion: this.core.versions.latest, ownership: memento };
+      return Buffer.from(JSON.stringify(notes));
+    });
+  }
+
+  private spillSome(cursor: number): number {
+    const { store } = this.core.entries;
+    const { entries, dataBytes } = store.stats();
+    const limit = Math.min(SPILL_ENTRIES, Math.ceil((SPILL_BACKLOG_BYTES * entries) / (dataBytes + 1)));
+    // Even those on disk already, so that the next run reads all that was in memory in one sweep, with its heat.
+    return store.scan(cursor, limit, (id) => this.spill(id, true));
+  }
+
+  private spill(id: number, evenIfOnDisk: boolean): void {
+    const { entries, clock } = this.core;
+    const { store } = entries;
+    const [slot, namespace, key] = [store.slotOf(id), entries.spaceOf(id).name, store.key(id)];
+    const expiresAtMs = store.expiresAtMs(id);
+    if (expiresAtMs <= clock.nowMs || !entries.isLive(id)) return this.disk.forget(slot, namespace, key);
+    if (!evenIfOnDisk && this.disk.has(slot, namespace, key)) return;
+    this.disk.put({
+      namespace,
+      key,
+      value: store.value(id),
+      slot,
+      version: store.versionOf(id),
+      flags: store.flagsOf(id) & LASTING_FLAGS,
+      writtenAtMs: store.writtenAtMs(id),
+      expiresAtMs,
+      heat: store.heatOf(id),
+    });
+    this.account();
+  }
+
+  /** Stops once memory is full, so that it does not push out what callers have brought in. */
+  private async refill(): Promise<void> {
+    const { store } = this.core.entries;
+    const { evictions } = store.stats();
+    for await (const records of this.disk.hotRecords()) {
+      if (store.stats().evictions > evictions) return;
+      for (const record of records) this.promote(record);
+      await nextTurn();
+    }
+  }
+
+  /** Counts the index and the rules against `memory`. */
+  private account(): void {
+    const { index } = this.disk;
+    if (index.floor !== this.floor) this.rules.retire((this.floor = index.floor));
+    const bytes = index.bytes + this.rules.bytes;
+    this.core.entries.store.reserve(bytes - this.reservedBytes);
+    this.reservedBytes = bytes;
+  }
+}
+
+export function keyOf({ key, slot }: DiskRecord): EntryKey {
+  return { data: Buffer.from(key.buffer, key.byteOffset, key.length), start: 0, keyEnd: key.length, slot };
+}

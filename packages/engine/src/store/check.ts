@@ -1,0 +1,4 @@
+/** For audits. */
+export function check(holds: boolean, claim: string): void {
+  if (!holds) throw new Error(`The store is broken. It should hold that ${claim}`);
+}
