@@ -1,6 +1,6 @@
 /** The state that all of a node's parts work on. It does no I/O. */
 import type { Store } from "@freshet/engine";
-import { type Answer, type Operation, Outcome } from "@freshet/protocol";
+import { type Answer, answerOf, type Operation, Outcome } from "@freshet/protocol";
 import type { Config } from "@freshet/runtime";
 import type { Registry } from "prom-client";
 import { Changes } from "./changes.js";
@@ -11,6 +11,8 @@ import { type Flight, Flights } from "./flights.js";
 import { ReadMeter } from "./read-meter.js";
 import { SlotTable } from "./slot-table.js";
 import { type Space, Spaces } from "./spaces.js";
+import { decompress } from "./storage/compression.js";
+import { Unpacker } from "./storage/unpacker.js";
 import { Versions } from "./versions.js";
 import { WaitingRoom } from "./waiting-room.js";
 
@@ -22,6 +24,7 @@ export class Core {
   readonly room = new WaitingRoom();
   readonly spaces: Spaces;
   readonly entries: EntryTable;
+  private readonly unpacker = new Unpacker(this.room);
   private readonly stored: StoredAnswer;
 
   constructor(config: Config, metrics: Registry, store: Store) {
@@ -32,14 +35,20 @@ export class Core {
 
   /** The entry as an answer, good until the next call. */
   answerOf(id: number, outcome: number): Answer {
-    return this.stored.of(id, outcome);
+    const answer = this.stored.of(id, outcome);
+    const packed = this.entries.packedValue(id);
+    return packed
+      ? answerOf(outcome, answer.version, decompress(packed), answer.ageMs, answer.ttlMs)
+      : answer;
   }
 
   /** Answers with the entry, and counts the hit. */
   hit(operation: Operation, space: Space, id: number, outcome: number = Outcome.OK): void {
     const answer = this.stored.of(id, outcome);
     space.reads.hit(answer.ageMs);
-    operation.answer(answer);
+    const packed = this.entries.packedValue(id);
+    if (packed) this.unpacker.answer(operation, answer, packed);
+    else operation.answer(answer);
   }
 
   /** Invalidates a tag, or with EVERY_ENTRY a namespace, on this node. */

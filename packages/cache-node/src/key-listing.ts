@@ -16,8 +16,13 @@ const WORK = { memory: 20_000, disk: 2000 };
 /** Above any cursor of the store's. */
 const FIRST_ON_DISK = 2 ** 46;
 
-export async function listKeys(core: Core, tier: DiskTier | undefined, request: ListRequest): Promise<ListResponse> {
-  if (request.position >= FIRST_ON_DISK) return tier ? listDisk(core, tier, request) : { keys: [], position: 0 };
+export async function listKeys(
+  core: Core,
+  tier: DiskTier | undefined,
+  request: ListRequest,
+): Promise<ListResponse> {
+  if (request.position >= FIRST_ON_DISK)
+    return tier ? listDisk(core, tier, request) : { keys: [], position: 0 };
   const page = listMemory(core, tier, request);
   const goesOn = page.position === 0 && tier !== undefined && tier.disk.index.count > 0;
   return goesOn ? { keys: page.keys, position: FIRST_ON_DISK } : page;
@@ -33,14 +38,15 @@ function listMemory(
   const keys: string[] = [];
   if (!space?.entries) return { keys, position: 0 };
   const visit = (id: number): void => {
-    if (store.spaceOf(id) !== space.id || slots.states[store.slotOf(id)] !== SERVING || !entries.isHit(id)) return;
+    if (store.spaceOf(id) !== space.id || slots.states[store.slotOf(id)] !== SERVING || !entries.isHit(id))
+      return;
     const key = asBuffer(store.key(id)).toString();
     if (!key.startsWith(prefix)) return;
     keys.push(key);
     // Its copy on disk would be listed a second time. It is written anew if the entry is evicted.
     tier?.forgetEntry(id);
   };
-  for (let work = 0; work < WORK.memory && keys.length < limit; ) {
+  for (let work = 0; work < WORK.memory && keys.length < limit;) {
     const step = limit - keys.length;
     position = entries.scan(position, step, visit);
     work = position === 0 ? WORK.memory : work + step;
@@ -56,7 +62,7 @@ async function listDisk(
   const isServed = (slot: number): boolean => slots.states[slot] === SERVING;
   const keys: string[] = [];
   let cursor = position - FIRST_ON_DISK;
-  for (let work = 0; work < WORK.disk && keys.length < limit && cursor < DISK_END; ) {
+  for (let work = 0; work < WORK.disk && keys.length < limit && cursor < DISK_END;) {
     const step = Math.min(limit - keys.length, WORK.disk);
     const { records, next } = await readPage(tier.disk, cursor, step, isServed);
     for (const record of records) {

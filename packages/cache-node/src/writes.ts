@@ -51,7 +51,7 @@ export class Writes {
 
   delete(operation: Operation, space: Space, id: number): void {
     const answer = this.core.entries.isHit(id) ? YES : NO;
-    if (id !== NONE) this.core.entries.store.remove(id);
+    this.core.entries.remove(space, operation);
     this.acknowledge(operation, space, NONE, answer);
   }
 
@@ -97,6 +97,7 @@ export class Writes {
   }
 
   private counterAt(id: number): bigint | undefined {
+    if (this.core.entries.packedValue(id)) return undefined;
     const answer = this.core.answerOf(id, Outcome.OK);
     const text = answer.valueBytes > 17 ? "" : asBuffer(answer.value()).toString("latin1");
     return COUNTER.test(text) ? BigInt(text) : undefined;

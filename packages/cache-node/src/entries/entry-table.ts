@@ -3,40 +3,36 @@
  * swept. An id from here is always a live entry's, and is good until the next write or `tidy`.
  */
 import { type EntryFields, NONE, type Store } from "@freshet/engine";
-import { NO_BYTES, SLOT_COUNT, viewOf } from "@freshet/protocol";
+import { asBuffer, SLOT_COUNT, viewOf } from "@freshet/protocol";
 import type { Clock } from "../clock.js";
 import type { Space, Spaces } from "../spaces.js";
+import { INLINE_BYTES } from "../storage/compression.js";
+import { Packer } from "../storage/packer.js";
 import type { Versions } from "../versions.js";
 import * as annexes from "./annex.js";
 import { type EntryKey, ownKey } from "./entry-key.js";
+import { type EntryRecord, NO_TAGS, recordOf } from "./entry-record.js";
+import { ABSENT, ANNEXED, GENERATION_SHIFT, GENERATIONS, LASTING_FLAGS, PACKED } from "./flags.js";
 import { Invalidations, MAX_RULES } from "./invalidations.js";
 
-/** The store's eight flag bits. Bits 2 to 4 are free. */
-const ANNEXED = 1;
-const ABSENT = 2;
-const GENERATION_SHIFT = 5;
-const GENERATIONS = 8;
+export type { EntryRecord };
 
-const NO_TAGS: readonly string[] = [];
 /** Entries visited in one `tidy`, when there is no hurry and when there is. */
 const SWEEP_STEP = { easy: 1000, hurried: 10_000 };
 const EXPIRY_WORK = 5000;
 
-/** All of an entry but its key, as it is loaded or as it travels. */
-export interface EntryRecord extends annexes.Annex {
-  readonly value: Uint8Array;
-  readonly version: number;
-  readonly writtenAtMs: number;
-  /** When the entry is removed; not before `freshUntilMs`. */
-  readonly expiresAtMs: number;
-  /** It records that the origin has no such key. */
-  readonly isAbsent: boolean;
-  readonly heat: number;
+/** Holds copies of entries, which it must forget in the same turn as they change. */
+export interface LowerTier {
+  forget(space: Space, key: EntryKey): void;
+  forgetEntry(id: number): void;
+  dropSlot(slot: number): void;
 }
 
 export class EntryTable {
+  lowerTier: LowerTier | undefined;
   readonly store: Store;
   readonly invalidations: Invalidations;
+  private readonly packer: Packer;
   private readonly spaces: Spaces;
   private readonly clock: Clock;
   private readonly versions: Versions;
@@ -58,6 +54,7 @@ export class EntryTable {
 
   constructor(store: Store, spaces: Spaces, clock: Clock, versions: Versions) {
     this.store = store;
+    this.packer = new Packer(store);
     this.spaces = spaces;
     this.clock = clock;
     this.versions = versions;
@@ -101,22 +98,22 @@ export class EntryTable {
     );
   }
 
+  /** Takes an entry back from the lower tier, in the form in which it was stored. */
+  restore(space: Space, key: EntryKey, stored: EntryFields & { readonly value: Uint8Array }): number {
+    const { version, writtenAtMs, expiresAtMs, heat, value, flags } = stored;
+    Object.assign(this.fields, { version, writtenAtMs, expiresAtMs, heat });
+    return this.write(space, key, value, 0, value.length, flags & LASTING_FLAGS);
+  }
+
+  /** From every tier. */
+  remove(space: Space, key: EntryKey): void {
+    this.store.delete(space.id, key.data, key.start, key.keyEnd, this.clock.nowMs);
+    this.lowerTier?.forget(space, key);
+  }
+
   /** A copy of the entry, which outlasts it. */
   record(id: number): EntryRecord {
-    const { store } = this;
-    const stored = Buffer.from(store.value(id));
-    const expiresAtMs = store.expiresAtMs(id);
-    return {
-      ...(this.has(id, ANNEXED)
-        ? annexes.readAnnex(stored)
-        : { freshUntilMs: expiresAtMs, tags: NO_TAGS, note: NO_BYTES }),
-      value: viewOf(stored, this.valueStart(id), stored.length),
-      version: store.versionOf(id),
-      writtenAtMs: store.writtenAtMs(id),
-      expiresAtMs,
-      isAbsent: this.isAbsent(id),
-      heat: store.heatOf(id),
-    };
+    return recordOf(Buffer.from(this.store.value(id)), this.store.fieldsOf(id));
   }
 
   spaceOf(id: number): Space {
@@ -134,6 +131,11 @@ export class EntryTable {
 
   isAbsent(id: number): boolean {
     return this.has(id, ABSENT);
+  }
+
+  /** The value as it is stored, borrowed, if it is compressed. */
+  packedValue(id: number): Uint8Array | undefined {
+    return this.has(id, PACKED) ? this.store.value(id).subarray(this.valueStart(id)) : undefined;
   }
 
   /** Whether a Get would return it. NONE is not. */
@@ -158,6 +160,7 @@ export class EntryTable {
     const keptForMs = this.store.expiresAtMs(id) - this.freshUntilMs(id) || 0;
     if (this.has(id, ANNEXED)) annexes.setAnnexFreshUntil(this.store.value(id), freshUntilMs);
     this.store.setExpiresAt(id, freshUntilMs + keptForMs);
+    this.lowerTier?.forgetEntry(id);
   }
 
   /** As the store's scan, for entries that are live and have not expired. */
@@ -175,6 +178,7 @@ export class EntryTable {
       this.unsweptDrops[slot]++;
       this.generations[slot] = (this.generations[slot] + 1) % GENERATIONS;
       this.hasDropped = true;
+      this.lowerTier?.dropSlot(slot);
     }
   }
 
@@ -220,6 +224,27 @@ export class EntryTable {
   }
 
   private set(
+    space: Space,
+    key: EntryKey,
+    value: Uint8Array,
+    start: number,
+    end: number,
+    flags: number,
+  ): number {
+    const { compression } = space.settings;
+    this.lowerTier?.forget(space, key);
+    if (compression === "none") return this.write(space, key, value, start, end, flags);
+    const stored = viewOf(value, start, end);
+    const valueStart = flags & ANNEXED ? annexes.annexLength(asBuffer(stored)) : 0;
+    const isLarge = stored.length - valueStart > INLINE_BYTES;
+    const packed = isLarge ? undefined : this.packer.packNow(compression, stored, valueStart);
+    if (packed) return this.write(space, key, packed, 0, packed.length, flags | PACKED);
+    const id = this.write(space, key, value, start, end, flags);
+    if (isLarge && id !== NONE) this.packer.packLater(compression, id);
+    return id;
+  }
+
+  private write(
     space: Space,
     key: EntryKey,
     value: Uint8Array,

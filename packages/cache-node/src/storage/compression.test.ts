@@ -29,7 +29,9 @@ describe.each([
 
   it("restores the largest value, several at once", async () => {
     const values = [1, 2, 3].map((fill) => Buffer.alloc(16 * 2 ** 20, fill));
-    const restored = await Promise.all(values.map(async (value) => decompressAside(await compressAside(codec, value))));
+    const restored = await Promise.all(
+      values.map(async (value) => decompressAside(await compressAside(codec, value))),
+    );
     expect(restored.map((value, n) => value.equals(values[n]))).toEqual([true, true, true]);
   });
 

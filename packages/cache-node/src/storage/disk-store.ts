@@ -190,10 +190,12 @@ export class DiskStore {
   }
 
   private readBytes(position: number, length: number): Promise<Buffer> {
-    return this.readers.run(() => this.log.read(position, length)).catch((error: unknown) => {
-      if (position >= this.index.floor) this.fail(error);
-      return Buffer.alloc(0);
-    });
+    return this.readers
+      .run(() => this.log.read(position, length))
+      .catch((error: unknown) => {
+        if (position >= this.index.floor) this.fail(error);
+        return Buffer.alloc(0);
+      });
   }
 
   private noteDamage(what: string): void {

@@ -26,12 +26,13 @@ const SPILL_BACKLOG_BYTES = 8 * 2 ** 20;
 /** What a clean stop saves beside the index, as JSON. */
 interface Notes extends SavedRules {
   readonly latestVersion: number;
-  readonly ownership: unknown;
+  /** In base64. */
+  readonly memento: string;
 }
 
 export class DiskTier implements Tier, LowerTier {
   /** What `close` was given, if the last run stopped cleanly. Its entries are hidden until `admit`. */
-  memento: unknown;
+  memento: Uint8Array | undefined;
   readonly disk: DiskStore;
   readonly counts = { hits: 0 };
   private readonly core: Core;
@@ -52,7 +53,7 @@ export class DiskTier implements Tier, LowerTier {
     await disk.open();
     if (disk.notes) {
       const notes = JSON.parse(new TextDecoder().decode(disk.notes)) as Notes;
-      this.memento = notes.ownership;
+      this.memento = Buffer.from(notes.memento, "base64");
       this.rules.restore(notes);
       core.versions.observe(notes.latestVersion);
     }
@@ -93,7 +94,8 @@ export class DiskTier implements Tier, LowerTier {
   forgetEntry(id: number): void {
     const { entries } = this.core;
     const slot = entries.store.slotOf(id);
-    if (!this.disk.index.isEmpty(slot)) this.disk.forget(slot, entries.spaceOf(id).name, entries.store.key(id));
+    if (!this.disk.index.isEmpty(slot))
+      this.disk.forget(slot, entries.spaceOf(id).name, entries.store.key(id));
   }
 
   dropSlot(slot: number): void {
@@ -121,7 +123,7 @@ export class DiskTier implements Tier, LowerTier {
   }
 
   /** Call once nothing changes entries any more. Without a memento, the next run starts empty. */
-  close(memento: unknown): Promise<void> {
+  close(memento: Uint8Array | undefined): Promise<void> {
     if (memento === undefined) return this.disk.close();
     return this.disk.close(async () => {
       let cursor = 0;
@@ -130,7 +132,11 @@ export class DiskTier implements Tier, LowerTier {
         cursor = this.spillSome(cursor);
         if (this.disk.log.backlogBytes > SPILL_BACKLOG_BYTES) await this.disk.log.settled();
       } while (cursor !== 0);
-      const notes: Notes = { ...this.rules.save(), latestVersion: this.core.versions.latest, ownership: memento };
+      const notes: Notes = {
+        ...this.rules.save(),
+        latestVersion: this.core.versions.latest,
+        memento: Buffer.from(memento).toString("base64"),
+      };
       return Buffer.from(JSON.stringify(notes));
     });
   }
@@ -147,20 +153,12 @@ export class DiskTier implements Tier, LowerTier {
     const { entries, clock } = this.core;
     const { store } = entries;
     const [slot, namespace, key] = [store.slotOf(id), entries.spaceOf(id).name, store.key(id)];
-    const expiresAtMs = store.expiresAtMs(id);
-    if (expiresAtMs <= clock.nowMs || !entries.isLive(id)) return this.disk.forget(slot, namespace, key);
+    if (store.expiresAtMs(id) <= clock.nowMs || !entries.isLive(id))
+      return this.disk.forget(slot, namespace, key);
     if (!evenIfOnDisk && this.disk.has(slot, namespace, key)) return;
-    this.disk.put({
-      namespace,
-      key,
-      value: store.value(id),
-      slot,
-      version: store.versionOf(id),
-      flags: store.flagsOf(id) & LASTING_FLAGS,
-      writtenAtMs: store.writtenAtMs(id),
-      expiresAtMs,
-      heat: store.heatOf(id),
-    });
+    const fields = store.fieldsOf(id);
+    fields.flags &= LASTING_FLAGS;
+    this.disk.put(Object.assign(fields, { namespace, key, value: store.value(id) }));
     this.account();
   }
 

@@ -22,13 +22,7 @@ export interface Snapshot {
   readonly rowsBySlot: readonly Uint32Array[];
 }
 
-export function* encodeSnapshot({
-  seed,
-  hotStart,
-  end,
-  notes,
-  rowsBySlot,
-}: Snapshot): Generator<Uint8Array> {
+export function* encodeSnapshot({ seed, hotStart, end, notes, rowsBySlot }: Snapshot): Generator<Uint8Array> {
   const head = Buffer.alloc(HEAD_BYTES);
   head.writeUInt32LE(seed, 0);
   head.writeDoubleLE(hotStart, 4);

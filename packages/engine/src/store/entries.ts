@@ -135,11 +135,6 @@ export abstract class Entries {
     this.wheel.schedule(id, fields.expiresAtMs);
   }
 
-  protected fieldsOf(id: number): cell.EntryFields {
-    const [slot, version, flags] = [this.slotOf(id), this.versionOf(id), this.flagsOf(id)];
-    return { slot, version, flags, writtenAtMs: this.writtenAtMs(id), expiresAtMs: this.expiresAtMs(id), heat: 0 };
-  }
-
   /** Every entry's id, after checking that arena, index and wheel agree. */
   protected auditEntries(): number[] {
     const ids = this.arena.audit().map((location) => {

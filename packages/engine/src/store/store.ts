@@ -143,6 +143,17 @@ export class Store extends Entries {
     return this.policy.heat?.(id) ?? 0;
   }
 
+  fieldsOf(id: number): cell.EntryFields {
+    return {
+      slot: this.slotOf(id),
+      version: this.versionOf(id),
+      flags: this.flagsOf(id),
+      writtenAtMs: this.writtenAtMs(id),
+      expiresAtMs: this.expiresAtMs(id),
+      heat: this.heatOf(id),
+    };
+  }
+
   /**
    * Housekeeping, for a timer: frees expired entries, evicts if the limit was overrun from outside, and
    * returns slack to the system. A unit of work is about one small entry. True if there may be more to do.

@@ -14,6 +14,11 @@ const namespace = section("Key spaces, by name. One that is not listed gets the 
   staleIfError: duration("How long past its TTL Fetch serves an entry when the origin fails.", "0s", {
     max: "365d",
   }),
+  compression: choice(
+    "How values are compressed in memory and on disk, unseen by callers.",
+    ["none", "lz4", "zstd"],
+    "none",
+  ),
   refresh: choice(
     "The order in which the origin's idle capacity reloads entries. `none` turns refresh off.",
     ["expected-gain", "age-temperature", "cyclic", "flush", "none"],

@@ -7,7 +7,12 @@ export const storage = {
     "256MiB",
     { min: "1MiB" },
   ),
-  dataDir: text("A directory of this node's own, in which it keeps what memory evicts."),
+  dataDir: text(
+    "A directory of this node's own, in which it keeps what memory evicts, and all its entries over a clean restart.",
+  ),
+  disk: size("What a node may use in `dataDir` for entries. By default ten times `memory`.", undefined, {
+    min: "1MiB",
+  }),
   replicas: integer("Copies of each entry in all. Each one more costs its memory and a hop on writes.", 1, {
     min: 1,
     max: 5,
