@@ -60,7 +60,7 @@ function idSpeeds(lists: Uint32Array[]): Column {
     "plain copy, new array": () => lists.forEach((ids) => ids.slice()),
   };
   const count = sum(lists, (ids) => ids.length);
-  const timesMs = bestTimesMs(Object.values(tasks), 30);
+  const timesMs = bestTimesMs(Object.values(tasks), 20);
   return Object.fromEntries(Object.keys(tasks).map((name, i) => [name, count / timesMs[i] / 1000]));
 }
 
@@ -107,6 +107,7 @@ function ratios(speed: Column): Column {
   const allocating = speed["pfordelta, new array"];
   return {
     vbyte: speed.pfordelta / speed.vbyte,
+    "fastintcompression, which cannot reuse an array": speed.pfordelta / speed["fastintcompression, new array"],
     "itself without SIMD": speed.pfordelta / speed["pfordelta, no SIMD"],
     "plain copy": speed.pfordelta / speed["plain copy"],
     "vbyte, both into new arrays": allocating / speed["vbyte, new array"],

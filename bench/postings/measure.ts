@@ -19,14 +19,22 @@ export async function loadWithoutSimd(): Promise<Library> {
   return portable;
 }
 
+/** The clock also counts other processes' turns, and processor time other threads. The lesser is nearer. */
+function timeMs(task: () => unknown): number {
+  const startUsage = process.cpuUsage();
+  const startMs = performance.now();
+  task();
+  const elapsedMs = performance.now() - startMs;
+  const { user, system } = process.cpuUsage(startUsage);
+  return Math.min(elapsedMs, (user + system) / 1000 || Infinity);
+}
+
 /** The tasks take turns, so that a busy moment hits them alike, and each keeps its best time. */
 export function bestTimesMs(tasks: readonly (() => unknown)[], rounds = ROUNDS): number[] {
   const best = tasks.map(() => Infinity);
   for (let round = 0; round < rounds; round++) {
     tasks.forEach((task, i) => {
-      const startMs = performance.now();
-      task();
-      best[i] = Math.min(best[i], performance.now() - startMs);
+      best[i] = Math.min(best[i], timeMs(task));
     });
   }
   return best;
