@@ -47,7 +47,8 @@ function entry(n, version = 1, length = 500) {
     value,
     slot: SLOTS[n % 4],
     version: 2 ** 52 + version,
-    flags: n % 256,
+    flags: n % 32,
+ demand: n % 3 ? undefined : { visits: n / 2, readAtMs: 1.6e12 + n },
     heat: n % 16,
     ...times,
   };
@@ -57,7 +58,7 @@ const get = (disk, n) => disk.get(SLOTS[n % 4], "né", Buffer.from(`key${n}`));
 const forget = (disk, n) => disk.forget(SLOTS[n % 4], "né", Buffer.from(`key${n}`));
 const range = (length) => Array.from({ length }, (_, n) => n);
 const plain = ({ key, value, fingerprint: _f, position: _p, ...fields }) =>
-  `${key} ${value} ${Object.entries(fields).sort()}`;
+  `${key} ${value} ${JSON.stringify(Object.entries(fields).sort())}`;
 const files = () => readdirSync(directory).filter((name) => !name.startsWith("lock-"));
 const contents = () => [readdirSync(directory), files().map((name) => readFileSync(join(directory, name)))];
 
@@ -166,7 +167,8 @@ describe("a restart", () => {
     first.put(entry(1000));
     await first.close(saving(() => hot.forEach((each) => first.put(each))));
     const listed = [];
-    for await (const records of (await open()).hotRecords()) listed.push(...records.map(plain));
+    const second = await open();
+for await (const { records } of second.records(second.hot.start, second.hot.end)) listed.push(...records.map(plain));
     expect(listed).toEqual(hot.map(plain));
   });
 
@@ -206,7 +208,7 @@ describe("a restart", () => {
     disk.index.admit(SLOTS);
     const found = (await Promise.all(range(100).map((n) => get(disk, n)))).filter(Boolean);
     expect(found.length).toSatisfy((count) => (seed % 4 === 3 ? count === 0 : count >= 65 && count < 100));
-    for await (const records of disk.hotRecords()) found.push(...records);
+    for await (const { records } of disk.records(0, disk.log.end)) found.push(...records);
     for (const record of found) expect(plain(record)).toBe(plain(entry(Number(String(record.key).slice(3)))));
     expect(warnings).toEqual([expect.stringMatching(/is damaged/)]);
   });

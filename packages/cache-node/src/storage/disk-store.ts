@@ -50,7 +50,7 @@ export class DiskStore {
   private seed = randomInt(2 ** 32);
   private fingerprints = new Fingerprints(this.seed);
   /** The part of the log that was in memory when the last run stopped. */
-  private hot = { start: 0, end: 0 };
+  hot = { start: 0, end: 0 };
   private state: "closed" | "open" | "closing" = "closed";
   private retry: NodeJS.Timeout | undefined;
 
@@ -123,10 +123,9 @@ export class DiskStore {
     return this.index.positionOf(slot, fingerprint) === position;
   }
 
-  /** What was in memory when the last run stopped, read straight through, a run of records at a time. */
-  async *hotRecords(): AsyncGenerator<DiskRecord[]> {
-    let position = Math.max(this.hot.start, this.log.start);
-    while (position < this.hot.end && this.state === "open") {
+  /** Reads the log straight through from a record's start, current records or not, a run at a time. */
+  async *records(from: number, to: number): AsyncGenerator<{ records: DiskRecord[]; next: number }> {
+    for (let position = Math.max(from, this.log.start); position < to && this.state === "open"; ) {
       let bytes = await this.readBytes(position, RUN_BYTES);
       const needed = claimedBytes(bytes);
       if (needed > bytes.length && needed <= MAX_BACKLOG_BYTES)
@@ -141,7 +140,7 @@ export class DiskStore {
       }
       // Past damage there is no telling where a record starts. The index can still find each one.
       if (records.length === 0) position = this.log.nextSegmentStart(position);
-      yield records;
+      yield { records, next: position };
     }
   }
 

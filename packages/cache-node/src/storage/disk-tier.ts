@@ -14,12 +14,15 @@ import { type EntryKey, keyBytes } from "../entries/entry-key.js";
 import type { LowerTier } from "../entries/entry-table.js";
 import { ANNEXED, LASTING_FLAGS } from "../entries/flags.js";
 import type { Tier } from "../executor.js";
+import type { Tracker } from "../refresh/tracker.js";
 import type { Space } from "../spaces.js";
+import { DISK_END, readPage } from "./disk-listing.js";
 import { DiskRules, type SavedRules } from "./disk-rules.js";
 import { type DiskRecord, DiskStore } from "./disk-store.js";
 
 const DEFAULT_DISK_FACTOR = 10;
 const RETRY_MS = 60_000;
+const PAGE_RECORDS = 256;
 const SPILL_ENTRIES = 1000;
 const SPILL_BACKLOG_BYTES = 8 * 2 ** 20;
 
@@ -33,6 +36,10 @@ interface Notes extends SavedRules {
 export class DiskTier implements Tier, LowerTier {
   /** What `close` was given, if the last run stopped cleanly. Its entries are hidden until `admit`. */
   memento: Uint8Array | undefined;
+  /** Must hear of an eviction after this tier has. */
+  tracker: Tracker | undefined;
+  /** Whether nothing is hidden any more. */
+  isAdmitted = true;
   readonly disk: DiskStore;
   readonly counts = { hits: 0 };
   private readonly core: Core;
@@ -54,6 +61,7 @@ export class DiskTier implements Tier, LowerTier {
     if (disk.notes) {
       const notes = JSON.parse(new TextDecoder().decode(disk.notes)) as Notes;
       this.memento = Buffer.from(notes.memento, "base64");
+      this.isAdmitted = false;
       this.rules.restore(notes);
       core.versions.observe(notes.latestVersion);
     }
@@ -76,6 +84,7 @@ export class DiskTier implements Tier, LowerTier {
   /** Shows what the last run left of these slots, drops the rest, and refills memory in the background. */
   admit(slots: Iterable<number>): Promise<void> {
     this.disk.index.admit(slots);
+    this.isAdmitted = true;
     this.account();
     return this.refill();
   }
@@ -83,7 +92,7 @@ export class DiskTier implements Tier, LowerTier {
   recall(space: Space, key: EntryKey): Promise<void> | undefined {
     if (!this.disk.has(key.slot, space.name, key.data, key.start, key.keyEnd)) return undefined;
     return this.disk.get(key.slot, space.name, Buffer.from(keyBytes(key))).then((record) => {
-      if (record !== undefined && this.promote(record) !== NONE) this.counts.hits++;
+      if (record !== undefined && this.promote(record)) this.counts.hits++;
     });
   }
 
@@ -113,13 +122,27 @@ export class DiskTier implements Tier, LowerTier {
     return false;
   }
 
-  /** Puts a record that was just read into memory. NONE if it is not live, is there already, or cannot be kept. */
-  promote(record: DiskRecord): number {
-    const { entries, spaces } = this.core;
+  /** Puts a record that was just read into memory. False if it is not live, is there already, or cannot be kept. */
+  promote(record: DiskRecord): boolean {
+    const { entries, spaces, clock } = this.core;
     const space = this.isLive(record) ? spaces.open(record.namespace) : undefined;
-    if (space === undefined) return NONE;
     const key = keyOf(record);
-    return entries.peek(space, key) === NONE ? entries.restore(space, key, record) : NONE;
+    if (space === undefined || entries.peek(space, key) !== NONE) return false;
+    const id = entries.restore(space, key, record);
+    const { demand } = record;
+    if (id !== NONE && demand) {
+      this.tracker?.importHeat(id, { visits: demand.visits, idleMs: Math.max(0, clock.nowMs - demand.readAtMs) });
+    }
+    return id !== NONE;
+  }
+
+  /** The entries of these slots. Ask `isLive` of each in the turn in which it is used. */
+  async *pages(isWanted: (slot: number) => boolean): AsyncGenerator<DiskRecord[]> {
+    for (let cursor = 0; cursor < DISK_END; ) {
+      const { records, next } = await readPage(this.disk, cursor, PAGE_RECORDS, isWanted);
+      cursor = next;
+      yield records;
+    }
   }
 
   /** Call once nothing changes entries any more. Without a memento, the next run starts empty. */
@@ -158,7 +181,9 @@ export class DiskTier implements Tier, LowerTier {
     if (!evenIfOnDisk && this.disk.has(slot, namespace, key)) return;
     const fields = store.fieldsOf(id);
     fields.flags &= LASTING_FLAGS;
-    this.disk.put(Object.assign(fields, { namespace, key, value: store.value(id) }));
+    const heat = this.tracker?.exportHeat(id);
+    const demand = heat && { visits: heat.visits, readAtMs: clock.nowMs - heat.idleMs };
+    this.disk.put(Object.assign(fields, { namespace, key, value: store.value(id), demand }));
     this.account();
   }
 
@@ -166,7 +191,7 @@ export class DiskTier implements Tier, LowerTier {
   private async refill(): Promise<void> {
     const { store } = this.core.entries;
     const { evictions } = store.stats();
-    for await (const records of this.disk.hotRecords()) {
+    for await (const { records } of this.disk.records(this.disk.hot.start, this.disk.hot.end)) {
       if (store.stats().evictions > evictions) return;
       for (const record of records) this.promote(record);
       await nextTurn();

@@ -1,0 +1,87 @@
+/**
+ * Lets refresh reach the disk. The orders rank only what is in memory, which is what is most in demand. While
+ * they have fewer candidates than the budget could pay for, this walks the log, oldest first, and brings back
+ * entries that are due and still wanted. From there they are ranked, refreshed and evicted like any other.
+ */
+import { asBuffer } from "@freshet/protocol";
+import type { Core } from "../core.js";
+import { annexFreshUntilMs } from "../entries/annex.js";
+import { SERVING } from "../slot-table.js";
+import type { Space } from "../spaces.js";
+import type { DiskRecord } from "../storage/disk-store.js";
+import type { DiskTier } from "../storage/disk-tier.js";
+import type { Candidates } from "./spender.js";
+import type { Tracker } from "./tracker.js";
+
+/** What one tick may read, and the fewest candidates that it tries to have ready. */
+const TICK_BYTES = 4 * 2 ** 20;
+const FEWEST_READY = 16;
+
+export class DiskCandidates implements Candidates {
+  private readonly inMemory: Candidates;
+  private readonly spaces: readonly Space[];
+  private readonly tracker: Tracker;
+  private readonly core: Core;
+  private readonly tier: DiskTier;
+  private budget = 0;
+  private isWalking = false;
+  private position = 0;
+  /** The earliest that an entry passed over in this lap falls due, and so when the next lap is worth starting. */
+  private nextLapAtMs = Infinity;
+  private hasLapped = false;
+
+  constructor(inMemory: Candidates, spaces: readonly Space[], tracker: Tracker, core: Core, tier: DiskTier) {
+    this.inMemory = inMemory;
+    this.spaces = spaces.filter(({ settings }) => settings.refresh !== "none");
+    this.tracker = tracker;
+    this.core = core;
+    this.tier = tier;
+  }
+
+  count(): number[] {
+    const histogram = this.inMemory.count();
+    const wanted = histogram.reduce((left, count) => left - count, Math.max(FEWEST_READY, 2 * this.budget));
+    if (wanted > 0 && !this.isWalking && this.spaces.length > 0 && this.tier.isAdmitted) {
+      this.isWalking = true;
+      void this.walk(wanted).finally(() => (this.isWalking = false));
+    }
+    return histogram;
+  }
+
+  refreshBest(budget: number): boolean {
+    this.budget = budget;
+    return this.inMemory.refreshBest(budget);
+  }
+
+  private async walk(wanted: number): Promise<void> {
+    const { disk } = this.tier;
+    const { nowMs } = this.core.clock;
+    if (this.hasLapped && nowMs >= this.nextLapAtMs) {
+      [this.position, this.nextLapAtMs, this.hasLapped] = [0, Infinity, false];
+    }
+    const end = Math.min(disk.log.end, Math.max(this.position, disk.log.start) + TICK_BYTES);
+    for await (const { records, next } of disk.records(this.position, end)) {
+      for (const record of records) {
+        this.position = record.position;
+        if (wanted === 0) return;
+        if (this.isDue(record, nowMs) && this.tier.promote(record)) wanted--;
+      }
+      this.position = next;
+    }
+    this.hasLapped ||= this.position >= disk.log.end;
+  }
+
+  private isDue(record: DiskRecord, nowMs: number): boolean {
+    const { demand, writtenAtMs } = record;
+    const space = demand && this.spaces.find(({ name }) => name === record.namespace);
+    if (!space || this.core.slots.states[record.slot] !== SERVING || !this.tier.disk.isCurrent(record)) return false;
+    const ttlMs = annexFreshUntilMs(asBuffer(record.value)) - writtenAtMs;
+    // An entry that was read only once is seldom worth a load, and the orders soon give up on it.
+    const wantedUntilMs = demand.readAtMs + Math.min(this.tracker.retainMs(space), demand.visits > 1 ? Infinity : ttlMs);
+    const dueAtMs = writtenAtMs + (space.settings.minRefreshAgeMs ?? ttlMs / 4);
+    if (wantedUntilMs <= Math.max(nowMs, dueAtMs)) return false;
+    // Never sooner than an eighth of a TTL, or a log with some entry always about to fall due would be read without rest.
+    if (dueAtMs > nowMs) this.nextLapAtMs = Math.min(this.nextLapAtMs, Math.max(dueAtMs, nowMs + ttlMs / 8));
+    return dueAtMs <= nowMs;
+  }
+}
