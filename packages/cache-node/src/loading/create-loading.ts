@@ -7,10 +7,12 @@ import type { Executor } from "../executor.js";
 import { connectOrigin } from "../origins/connect-origin.js";
 import type { GuardedOrigin } from "../origins/guarded-origin.js";
 import { budgetService } from "../refresh/budget-service.js";
+import { DiskCandidates } from "../refresh/disk-candidates.js";
 import { candidatesOf } from "../refresh/origin-candidates.js";
-import { Spender } from "../refresh/spender.js";
+import { type Candidates, Spender } from "../refresh/spender.js";
 import { Tracker } from "../refresh/tracker.js";
 import type { Space } from "../spaces.js";
+import type { DiskTier } from "../storage/disk-tier.js";
 import { LoadMeter } from "./load-meter.js";
 import { OriginLoader } from "./origin-loader.js";
 
@@ -21,7 +23,13 @@ export interface Loading {
   close(): Promise<void>;
 }
 
-export function createLoading(host: Host, gossip: Gossip, core: Core, executor: Executor): Loading {
+export function createLoading(
+  host: Host,
+  gossip: Gossip,
+  core: Core,
+  executor: Executor,
+  disk?: DiskTier,
+): Loading {
   const { config, log } = host;
   const origins = [...config.origins].map(([name, settings]) => connectOrigin(name, settings, log));
   const spaces = [...config.namespaces.keys()].flatMap((name) => core.spaces.find(name) ?? []);
@@ -44,11 +52,13 @@ export function createLoading(host: Host, gossip: Gossip, core: Core, executor: 
   });
   executor.loader = loader;
 
+  if (disk) disk.tracker = tracker;
+  const candidatesFor = (origin: GuardedOrigin): Candidates => {
+    const inMemory = candidatesOf(spacesOf(origin), tracker, loader, core.clock);
+    return disk ? new DiskCandidates(inMemory, spacesOf(origin), tracker, core, disk) : inMemory;
+  };
   const spenders = new Map(
-    origins.map((origin) => [
-      origin.name,
-      new Spender(origin, candidatesOf(spacesOf(origin), tracker, loader, core.clock)),
-    ]),
+    origins.map((origin) => [origin.name, new Spender(origin, candidatesFor(origin))]),
   );
   host.addService(
     BudgetsService,

@@ -65,8 +65,7 @@ export class LoadedEntries {
     if (record.expiresAtMs > clock.nowMs) {
       id = this.#tracker.loading(space, isAskedFor, () => entries.put(space, key, record));
     } else {
-      const olderId = entries.peek(space, key);
-      if (olderId !== NONE) entries.store.remove(olderId);
+      entries.remove(space, key);
     }
     // No caller waits for copies of a load: the origin still has the value if they fail.
     changes.keyChanged(space, key, id, "load")?.catch(() => {});

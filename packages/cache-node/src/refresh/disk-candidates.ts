@@ -74,10 +74,12 @@ export class DiskCandidates implements Candidates {
   private isDue(record: DiskRecord, nowMs: number): boolean {
     const { demand, writtenAtMs } = record;
     const space = demand && this.spaces.find(({ name }) => name === record.namespace);
-    if (!space || this.core.slots.states[record.slot] !== SERVING || !this.tier.disk.isCurrent(record)) return false;
+    if (!space || this.core.slots.states[record.slot] !== SERVING || !this.tier.disk.isCurrent(record))
+      return false;
     const ttlMs = annexFreshUntilMs(asBuffer(record.value)) - writtenAtMs;
     // An entry that was read only once is seldom worth a load, and the orders soon give up on it.
-    const wantedUntilMs = demand.readAtMs + Math.min(this.tracker.retainMs(space), demand.visits > 1 ? Infinity : ttlMs);
+    const wantedUntilMs =
+      demand.readAtMs + Math.min(this.tracker.retainMs(space), demand.visits > 1 ? Infinity : ttlMs);
     const dueAtMs = writtenAtMs + (space.settings.minRefreshAgeMs ?? ttlMs / 4);
     if (wantedUntilMs <= Math.max(nowMs, dueAtMs)) return false;
     // Never sooner than an eighth of a TTL, or a log with some entry always about to fall due would be read without rest.

@@ -48,7 +48,7 @@ function entry(n, version = 1, length = 500) {
     slot: SLOTS[n % 4],
     version: 2 ** 52 + version,
     flags: n % 32,
- demand: n % 3 ? undefined : { visits: n / 2, readAtMs: 1.6e12 + n },
+    demand: n % 3 ? undefined : { visits: n / 2, readAtMs: 1.6e12 + n },
     heat: n % 16,
     ...times,
   };
@@ -168,7 +168,8 @@ describe("a restart", () => {
     await first.close(saving(() => hot.forEach((each) => first.put(each))));
     const listed = [];
     const second = await open();
-for await (const { records } of second.records(second.hot.start, second.hot.end)) listed.push(...records.map(plain));
+    for await (const { records } of second.records(second.hot.start, second.hot.end))
+      listed.push(...records.map(plain));
     expect(listed).toEqual(hot.map(plain));
   });
 

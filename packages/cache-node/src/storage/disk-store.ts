@@ -125,7 +125,7 @@ export class DiskStore {
 
   /** Reads the log straight through from a record's start, current records or not, a run at a time. */
   async *records(from: number, to: number): AsyncGenerator<{ records: DiskRecord[]; next: number }> {
-    for (let position = Math.max(from, this.log.start); position < to && this.state === "open"; ) {
+    for (let position = Math.max(from, this.log.start); position < to && this.state === "open";) {
       let bytes = await this.readBytes(position, RUN_BYTES);
       const needed = claimedBytes(bytes);
       if (needed > bytes.length && needed <= MAX_BACKLOG_BYTES)

@@ -131,14 +131,17 @@ export class DiskTier implements Tier, LowerTier {
     const id = entries.restore(space, key, record);
     const { demand } = record;
     if (id !== NONE && demand) {
-      this.tracker?.importHeat(id, { visits: demand.visits, idleMs: Math.max(0, clock.nowMs - demand.readAtMs) });
+      this.tracker?.importHeat(id, {
+        visits: demand.visits,
+        idleMs: Math.max(0, clock.nowMs - demand.readAtMs),
+      });
     }
     return id !== NONE;
   }
 
   /** The entries of these slots. Ask `isLive` of each in the turn in which it is used. */
   async *pages(isWanted: (slot: number) => boolean): AsyncGenerator<DiskRecord[]> {
-    for (let cursor = 0; cursor < DISK_END; ) {
+    for (let cursor = 0; cursor < DISK_END;) {
       const { records, next } = await readPage(this.disk, cursor, PAGE_RECORDS, isWanted);
       cursor = next;
       yield records;

@@ -38,7 +38,9 @@ export function saltFor(seed: number, position: number): number {
 }
 
 export function recordBytes({ namespace, key, value, demand }: DiskEntry): number {
-  return HEADER_BYTES + (demand ? DEMAND_BYTES : 0) + Buffer.byteLength(namespace) + key.length + value.length;
+  return (
+    HEADER_BYTES + (demand ? DEMAND_BYTES : 0) + Buffer.byteLength(namespace) + key.length + value.length
+  );
 }
 
 /** `record` is exactly `recordBytes(entry)` long. */
@@ -84,7 +86,10 @@ export function decodeRecord(bytes: Buffer, salt: number): DiskEntry | undefined
     writtenAtMs: bytes.readUIntLE(16, 6),
     expiresAtMs: expiresAtMs === NEVER ? Infinity : expiresAtMs,
     heat: bytes[29] >>> 4,
-    demand: bytes[32] & HAS_DEMAND ? { visits: bytes.readFloatLE(HEADER_BYTES), readAtMs: bytes.readUIntLE(HEADER_BYTES + 4, 6) } : undefined,
+    demand:
+      bytes[32] & HAS_DEMAND
+        ? { visits: bytes.readFloatLE(HEADER_BYTES), readAtMs: bytes.readUIntLE(HEADER_BYTES + 4, 6) }
+        : undefined,
   };
 }
 
