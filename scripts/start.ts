@@ -64,6 +64,7 @@ void Promise.all([
   if (children.length === 0) return;
   const origins = { search: { grpc: search }, web: { http: `http://${web}/docs/{key}` } };
   const up = ["dist/freshet.js", "up", "--config", "examples/demo/freshet.yaml", ...process.argv.slice(2)];
-  const env = { FRESHET_ORIGINS: JSON.stringify(origins) };
+  const format = process.env.FRESHET_LOG_FORMAT ?? "pretty";
+  const env = { FRESHET_ORIGINS: JSON.stringify(origins), FRESHET_LOG_FORMAT: format };
   console.log(suggestions(await run(up, { env, isShown: true })));
 });

@@ -1,11 +1,11 @@
 import { createSocket } from "node:dgram";
 import { once } from "node:events";
-import { createServer } from "node:http";
 import { afterAll, beforeAll, describe, expect, onTestFinished, test } from "vitest";
 import { arePortsFree } from "@freshet/runtime/free-ports";
 import { freePort, startCluster, waitFor } from "./support/cluster.js";
 import { freshet } from "./support/command.js";
 import { statusAt } from "./support/member-process.js";
+import { startHttpOrigin } from "./support/origins.js";
 
 async function expectOneLineFailure(words, text, options) {
   const { code, stdout, stderr } = await freshet(words, options).ended;
@@ -71,14 +71,13 @@ test.each([
 });
 
 describe("against a cluster", () => {
-  const origin = createServer((request, response) => response.end(`page ${request.url}`));
-  let cluster;
+  let origin, cluster;
   const run = (words, input) => freshet([...words, "--address", cluster.address], { input }).ended;
   const json = async (words) => JSON.parse((await run([...words, "--json"])).stdout);
 
   beforeAll(async () => {
-    await once(origin.listen(0, "127.0.0.1"), "listening");
-    const origins = { site: { http: `http://127.0.0.1:${origin.address().port}/{key}` } };
+    origin = await startHttpOrigin((request, response) => response.end(request.url));
+    const origins = { site: origin.config };
     cluster = await startCluster({
       nodes: 1,
       config: { origins, namespaces: { pages: { origin: "site" } } },
@@ -106,8 +105,8 @@ describe("against a cluster", () => {
   });
 
   test("fetch tells where the value came from", async () => {
-    expect(await json(["fetch", "a", "-n", "pages"])).toMatchObject({ value: "page /a", source: "origin" });
-    expect(await json(["fetch", "a", "-n", "pages"])).toMatchObject({ value: "page /a", source: "cache" });
+    expect(await json(["fetch", "a", "-n", "pages"])).toMatchObject({ value: "/docs/a", source: "origin" });
+    expect(await json(["fetch", "a", "-n", "pages"])).toMatchObject({ value: "/docs/a", source: "cache" });
   });
 
   test("the cluster's refusal reaches the user", () =>

@@ -1,10 +1,14 @@
 import { readFileSync } from "node:fs";
+import { connect } from "@freshet/client";
 import { parseConfig } from "@freshet/runtime";
 import { reference } from "@freshet/runtime/config/reference";
-import { expect, test } from "vitest";
+import { expect, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
+import { table } from "../bench/support/figures.js";
+import { createMember } from "../packages/cli/src/member/member.js";
 import { freshet, root } from "./support/command.js";
 import { expectGenerated } from "./support/generated-docs.js";
+import { freePort } from "./support/ports.js";
 
 test("the config reference is the schema's", () => expectGenerated("docs/configuration.md", reference()));
 
@@ -13,15 +17,42 @@ test("the config page's example is valid", () => {
   expect(parseConfig(parse(example)).namespaces.get("results").origin).toBe("search");
 });
 
+test("the metrics reference is what the members register", async () => {
+  const metrics = new Map();
+  for (const role of ["node", "router", "refresher"]) {
+    const origins = { site: { http: "http://127.0.0.1:1/{key}" } };
+    const values = { port: await freePort(), log: { level: "silent" }, memory: "8MiB", origins };
+    const member = await createMember(role, parseConfig(values));
+    onTestFinished(() => member.stop({ handOff: false }));
+    if (role === "node") {
+      // The histograms learn their labels from their first observation.
+      await member.start();
+      const cache = await connect(member.host.address);
+      await cache.set("a", "b").then(() => cache.get("a"));
+      await cache.close();
+    }
+    for (const metric of member.host.metrics.getMetricsAsArray()) {
+      const labels = metric.labelNames ?? Object.keys((await metric.get()).values.at(-1)?.labels ?? {});
+      if (!metrics.has(metric.name)) metrics.set(metric.name, { ...metric, labels, roles: [] });
+      metrics.get(metric.name).roles.push(role);
+    }
+  }
+  const rows = [...metrics.keys()].sort().map((name) => {
+    const { type, labels, roles, help } = metrics.get(name);
+    return [`\`${name}\``, type, labels.join(", "), roles.length === 3 ? "all" : roles.join(", "), help];
+  });
+  const markdown = table(["Metric", "Type", "Labels", "Roles", "Meaning"], rows).replaceAll("--:", "---");
+  await expectGenerated("docs/observability.md", markdown);
+});
+
 test("the command's page has every command and flag that --help shows", async () => {
   const page = readFileSync(`${root}docs/cli.md`, "utf8");
   const help = async (...words) => (await freshet([...words, "--help"]).ended).stdout;
   const commands = [...(await help()).matchAll(/^ {2}(\w+) \[options\]/gm)].map(([, name]) => name);
   expect(commands).toContain("up");
-  for (const command of commands) {
-    expect(page).toContain(`freshet ${command}`);
-    // The simulator's flags have a page of their own.
-    const flags = command === "sim" ? [] : (await help(command)).match(/--[a-z-]+/g);
-    for (const flag of flags) expect(page).toContain(flag);
+  for (const command of commands) expect(page).toContain(`freshet ${command}`);
+  // The other commands share these three's flags, except the simulator, which has a page of its own.
+  for (const text of await Promise.all(["up", "node", "set"].map((command) => help(command)))) {
+    for (const flag of text.match(/--[a-z-]+/g)) expect(page).toContain(flag);
   }
 });

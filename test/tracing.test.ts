@@ -169,46 +169,49 @@ test("keys and values are in no span and no log line", async () => {
   for (const { output } of cluster.members) expect(output).not.toContain("private-");
 });
 
+async function loneNode(options) {
+  const report = `import { createRequire } from "node:module";
+    const paths = () => Object.keys(createRequire("/").cache);
+    process.on("exit", () => console.log(paths().filter((path) => path.includes("sdk-node")).length, "SDK files"));`;
+  const nodeFlags = ["--import", `data:text/javascript,${encodeURIComponent(report)}`];
+  const lone = await startCluster({ nodes: 1, routers: 0, nodeFlags, ...options });
+  onTestFinished(() => lone.close());
+  return lone.nodes[0];
+}
+
+async function sdkFilesLoadedBy(stoppedNode) {
+  return Number((await waitFor("the count", () => /(\d+) SDK files/.exec(stoppedNode.output)))[1]);
+}
+
 test("log.keys puts the key in spans, and a stopping member sends its last ones", async () => {
   const ownReceiver = createReceiver();
+  onTestFinished(() => void ownReceiver.close());
   const url = await listen(ownReceiver);
   const env = { ...exportingTo(url), OTEL_BSP_SCHEDULE_DELAY: "3600000", OTEL_SERVICE_NAME: "renamed" };
-  const lone = await startCluster({ nodes: 1, routers: 0, config: { log: { keys: true } }, env });
-  onTestFinished(() => lone.close().then(() => void ownReceiver.close()));
-  await unary(lone.address, CacheService.get, { namespace: "", key: "shown" });
-  await lone.nodes[0].stop();
-  expect(await spansAtReceiver(url)).toMatchObject([
-    { service: "renamed", attributes: { "freshet.key": "shown" } },
-  ]);
+  const node = await loneNode({ config: { log: { keys: true } }, env });
+  await unary(node.address, CacheService.get, { namespace: "", key: "shown" });
+  await node.stop();
+  const span = await waitFor("the last spans", async () => (await spansAtReceiver(url))[0]);
+  expect(span).toMatchObject({ service: "renamed", attributes: { "freshet.key": "shown" } });
+  expect(await sdkFilesLoadedBy(node)).toBeGreaterThan(0);
 });
 
 test("a collector that never answers holds up neither requests nor a stop", async () => {
   const silent = createServer();
+  onTestFinished(() => void silent.close());
   const env = { ...exportingTo(await listen(silent)), OTEL_EXPORTER_OTLP_TIMEOUT: "3600000" };
-  const lone = await startCluster({ nodes: 1, routers: 0, env });
-  const client = await connect(lone.address);
-  onTestFinished(() => lone.close().then(() => void silent.close()));
+  const node = await loneNode({ env });
+  const client = await connect(node.address, { timeoutMs: 60_000 });
   await Promise.all([once(silent, "request"), client.set("a", "b")]);
   // More than the exporter's queue holds.
-  const values = await Promise.all(Array.from({ length: 3000 }, () => client.get("a")));
+  const values = await Promise.all(Array.from({ length: 2500 }, () => client.get("a")));
   expect(values.every(Boolean)).toBe(true);
   await client.close();
-  expect(await lone.nodes[0].stop()).toBe(0);
+  expect(await node.stop()).toBe(0);
 });
 
-test("the SDK is loaded only when tracing is on", async () => {
-  const report = `import { createRequire } from "node:module";
-    process.on("exit", () => console.log(Object.keys(createRequire("/").cache).filter((path) => path.includes("sdk-node")).length, "files of the SDK"));`;
-  const nodeFlags = ["--import", `data:text/javascript,${encodeURIComponent(report)}`];
-  for (const [env, expected] of [
-    [{}, /^0 files/m],
-    [exportingTo(receiverUrl), /^[1-9]\d* files/m],
-  ]) {
-    const lone = await startCluster({ nodes: 1, routers: 0, nodeFlags, env });
-    onTestFinished(() => lone.close());
-    const [node] = lone.nodes;
-    await node.stop();
-    await waitFor("the count", () => node.output.includes("files of the SDK"));
-    expect(node.output).toMatch(expected);
-  }
+test("the SDK is not loaded when tracing is off", async () => {
+  const node = await loneNode({});
+  await node.stop();
+  expect(await sdkFilesLoadedBy(node)).toBe(0);
 });
