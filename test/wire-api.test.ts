@@ -138,6 +138,8 @@ it("stops producing for a reader that stalls, and goes on when it reads", async 
   const before = await hits();
   const stream = pipeline(owner.address, { [NODE_HEADER]: owner.instance });
   stream.end(gets(Array(100).fill("stalled")));
+  // grpc-js pushes back on a stream only once something has been read from it.
+  await once(stream, "readable");
   let seen = before;
   await waitFor("the node to stop", async () => seen === (seen = await hits()) && seen > before);
   expect(seen - before).toBeLessThan(50);
