@@ -107,7 +107,8 @@ function ratios(speed: Column): Column {
   const allocating = speed["pfordelta, new array"];
   return {
     vbyte: speed.pfordelta / speed.vbyte,
-    "fastintcompression, which cannot reuse an array": speed.pfordelta / speed["fastintcompression, new array"],
+    "fastintcompression, which cannot reuse an array":
+      speed.pfordelta / speed["fastintcompression, new array"],
     "itself without SIMD": speed.pfordelta / speed["pfordelta, no SIMD"],
     "plain copy": speed.pfordelta / speed["plain copy"],
     "vbyte, both into new arrays": allocating / speed["vbyte, new array"],
