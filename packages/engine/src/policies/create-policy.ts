@@ -11,10 +11,10 @@ import { S3Fifo } from "./s3-fifo.js";
 import { DEFAULT_POLICY_SETTINGS, POLICY_NAMES, type PolicyName, type PolicySettings } from "./settings.js";
 import { Sieve } from "./sieve.js";
 import { SizeAdmission } from "./size-admission.js";
-import { WTinyLfu } from "./w-tinylfu/w-tinylfu.js";
+import { createWTinyLfu } from "./w-tinylfu/w-tinylfu.js";
 
 const POLICIES: Record<PolicyName, (context: PolicyContext, settings: PolicySettings) => Policy> = {
-  "w-tinylfu": (context, { favour, window }) => new WTinyLfu(context, favour, window),
+  "w-tinylfu": (context, { favour, window }) => createWTinyLfu(context, favour, window),
   sieve: (context) => new Sieve(context),
   "s3-fifo": (context) => new S3Fifo(context),
   lru: (context) => new Lru(context),

@@ -4,14 +4,14 @@
  * ratio falls by more than noise would explain.
  */
 import type { Policy, PolicyContext } from "../policy.js";
+import { PolicyWrapper } from "./parts/policy-wrapper.js";
 
 const FIRST_THRESHOLD_BYTES = 16 * 1024;
 const STEP_BYTES = 2 * 1024;
 const PERIOD_REQUESTS = 5000;
 const NOISE = 0.01;
 
-export class SizeAdmission implements Policy {
-  private readonly inner: Policy;
+export class SizeAdmission extends PolicyWrapper {
   private readonly adapts: boolean;
   private thresholdBytes: number;
   private capacity: number;
@@ -21,18 +21,10 @@ export class SizeAdmission implements Policy {
   private lastHitRatio = 0;
 
   constructor(context: PolicyContext, inner: Policy, threshold: "adaptive" | number) {
-    this.inner = inner;
+    super(inner);
     this.capacity = context.capacity;
     this.adapts = threshold === "adaptive";
     this.thresholdBytes = threshold === "adaptive" ? FIRST_THRESHOLD_BYTES : threshold;
-  }
-
-  get metadataBytes(): number {
-    return this.inner.metadataBytes;
-  }
-
-  get windowShare(): number | undefined {
-    return this.inner.windowShare;
   }
 
   access(id: number): void {
@@ -41,50 +33,18 @@ export class SizeAdmission implements Policy {
     this.inner.access(id);
   }
 
-  miss(hash: number): void {
+  override miss(hash: number): void {
     this.countRequest();
     this.inner.miss?.(hash);
   }
 
-  admit(hash: number, weight: number): boolean {
+  override admit(hash: number, weight: number): boolean {
     return weight <= this.thresholdBytes && this.inner.admit(hash, weight);
   }
 
-  evict(): number {
-    return this.inner.evict();
-  }
-
-  insert(id: number): void {
-    this.inner.insert(id);
-  }
-
-  update(id: number, oldWeight: number): void {
-    this.inner.update(id, oldWeight);
-  }
-
-  remove(id: number): void {
-    this.inner.remove(id);
-  }
-
-  move(from: number, to: number): void {
-    this.inner.move(from, to);
-  }
-
-  resize(capacity: number): void {
+  override resize(capacity: number): void {
     this.capacity = capacity;
     this.inner.resize?.(capacity);
-  }
-
-  heat(id: number): number {
-    return this.inner.heat?.(id) ?? 0;
-  }
-
-  warm(id: number, heat: number): void {
-    this.inner.warm?.(id, heat);
-  }
-
-  audit(ids: readonly number[]): void {
-    this.inner.audit?.(ids);
   }
 
   private countRequest(): void {

@@ -3,11 +3,11 @@
  * capacity. Each then hits about as often as a full-size cache would (Waldspurger and others, "Cache Modeling
  * and Optimization using Miniature Simulations").
  *
- * How many entries a capacity in bytes holds is not known in advance, so the share starts at all keys and is
- * halved or doubled to keep the first miniature near a fixed number of entries.
+ * The share is a power of two that keeps a miniature near a fixed number of entries. So their memory is
+ * bounded, and the larger the cache, the fewer requests pay for them.
  */
 import type { Policy, PolicyContext } from "../../policy.js";
-import { MiniatureCache, type Surroundings } from "./miniature-cache.js";
+import { MiniatureCache } from "./miniature-cache.js";
 
 export interface MiniaturePlan<P extends Policy> {
   readonly create: (context: PolicyContext) => P;
@@ -15,47 +15,33 @@ export interface MiniaturePlan<P extends Policy> {
   readonly scale: number;
 }
 
-/** A miniature whose policy favours small entries may hold this many times the entries of the first. */
-const ENTRY_HEADROOM = 8;
+/** A miniature may come to hold smaller entries than the real cache does, and so this many times as many. */
+const ENTRY_HEADROOM = 4;
+
+const MAX_ONE_IN = 2 ** 30;
 
 export class KeySample<P extends Policy = Policy> {
   readonly caches: readonly MiniatureCache<P>[];
-  /** A key is in the sample when its hash has none of these bits. */
-  private mask = 0;
+  /** One key in this many is sampled. */
+  oneIn = 1;
   private capacity: number;
   private readonly scales: readonly number[];
-  private readonly maxEntries: number;
+  private readonly entries: number;
 
-  constructor(plans: readonly MiniaturePlan<P>[], surroundings: Surroundings, maxEntries: number) {
-    this.capacity = surroundings.capacity;
-    this.maxEntries = maxEntries;
+  /** A full miniature at a scale of 1 holds between a third of `entries` and all of them. */
+  constructor(plans: readonly MiniaturePlan<P>[], real: PolicyContext, entries: number) {
+    this.capacity = real.capacity;
+    this.entries = entries;
     this.scales = plans.map(({ scale }) => scale);
-    this.caches = plans.map(
-      ({ create, scale }) =>
-        new MiniatureCache(create, surroundings, ENTRY_HEADROOM * maxEntries * Math.ceil(scale)),
-    );
-    if (surroundings.unit === "entries") {
-      while (Number.isFinite(this.capacity) && this.capacity * this.scales[0] > maxEntries * this.oneIn) {
-        this.mask = 2 * this.mask + 1;
-        if (this.mask > 2 ** 29) break;
-      }
-    }
-    this.resize(this.capacity);
-  }
-
-  /** One key in this many is sampled. */
-  get oneIn(): number {
-    return this.mask + 1;
-  }
-
-  get bytes(): number {
-    let bytes = 0;
-    for (const cache of this.caches) bytes += cache.bytes;
-    return bytes;
+    this.caches = plans.map(({ create, scale }) => {
+      const { unit, random } = real;
+      const surroundings = { capacity: this.capacityAt(scale), unit, random, nowMs: () => real.nowMs() };
+      return new MiniatureCache(create, surroundings, Math.ceil(ENTRY_HEADROOM * entries * scale));
+    });
   }
 
   includes(hash: number): boolean {
-    return (hash & this.mask) === 0;
+    return (hash & (this.oneIn - 1)) === 0;
   }
 
   delete(hash: number): void {
@@ -64,24 +50,21 @@ export class KeySample<P extends Policy = Policy> {
 
   resize(capacity: number): void {
     this.capacity = capacity;
-    for (let index = 0; index < this.caches.length; index++) {
-      this.caches[index].resize(Math.max(1, Math.round((capacity * this.scales[index]) / this.oneIn)));
-    }
+    this.caches.forEach((cache, index) => cache.resize(this.capacityAt(this.scales[index])));
   }
 
-  /** Call after an insertion. */
-  adjustShare(): void {
-    const { size, used } = this.caches[0];
-    if (size > this.maxEntries && this.mask < 2 ** 29) {
-      this.mask = 2 * this.mask + 1;
-      for (const cache of this.caches) cache.thin(this.mask);
-      this.resize(this.capacity);
-    } else if (this.mask > 0) {
-      const fullness = (used * this.oneIn) / (this.capacity * this.scales[0]);
-      if (size < this.maxEntries / 8 && (fullness > 0.5 || size === 0)) {
-        this.mask >>>= 1;
-        this.resize(this.capacity);
-      }
-    }
+  /** Sets the share for a real cache whose entries weigh this much on average. Cheap unless it changes. */
+  fit(meanWeight: number): void {
+    const fitting = this.capacity / (meanWeight * this.entries);
+    const before = this.oneIn;
+    while (fitting > this.oneIn && this.oneIn < MAX_ONE_IN) this.oneIn *= 2;
+    while (3 * fitting < this.oneIn && this.oneIn > 1) this.oneIn >>= 1;
+    if (this.oneIn === before) return;
+    for (const cache of this.caches) cache.thin(this.oneIn - 1);
+    this.resize(this.capacity);
+  }
+
+  private capacityAt(scale: number): number {
+    return Math.max(1, Math.round((this.capacity * scale) / this.oneIn));
   }
 }

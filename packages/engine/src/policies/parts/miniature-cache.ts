@@ -35,10 +35,6 @@ export class MiniatureCache<P extends Policy = Policy> {
     return this.index.size;
   }
 
-  get bytes(): number {
-    return this.columns.bytes + this.index.bytes + this.policy.metadataBytes;
-  }
-
   /** Answers whether the key was held, and inserts it if it was not. */
   request(hash: number, weight: number): boolean {
     const id = this.index.find(hash);
@@ -58,8 +54,9 @@ export class MiniatureCache<P extends Policy = Policy> {
     return true;
   }
 
-  has(hash: number): boolean {
-    return this.index.find(hash) !== NONE;
+  /** The key's id, or NONE. */
+  find(hash: number): number {
+    return this.index.find(hash);
   }
 
   delete(hash: number): void {
@@ -80,7 +77,8 @@ export class MiniatureCache<P extends Policy = Policy> {
     this.makeRoom(0);
   }
 
-  private insert(hash: number, weight: number): void {
+  /** The key must not be held. */
+  insert(hash: number, weight: number): void {
     if (weight > this.capacity || !this.policy.admit(hash, weight)) return;
     this.makeRoom(weight);
     if (this.size === this.columns.maxRows) this.release(this.policy.evict());

@@ -12,21 +12,25 @@ const RESTART_CHANGE = 0.05;
 const REQUESTS_PER_ENTRY = 10;
 
 export class ClassicClimber implements Climber {
-  readonly metadataBytes = 0;
   tuning = plainTuning(FIRST_SHARE);
-  private readonly entries: () => number;
+  private entries = 0;
   private step = -FIRST_STEP;
   private requests = 0;
   private hits = 0;
   private lastHitRatio = 0;
 
-  constructor(entries: () => number) {
-    this.entries = entries;
+  accessed(): void {
+    this.hits++;
+    this.countRequest();
   }
 
-  observe(_id: number, hit: boolean): void {
-    if (hit) this.hits++;
-    if (++this.requests < REQUESTS_PER_ENTRY * this.entries()) return;
+  inserted(_id: number, entries: number): void {
+    this.entries = entries;
+    this.countRequest();
+  }
+
+  private countRequest(): void {
+    if (++this.requests < REQUESTS_PER_ENTRY * this.entries) return;
 
     const hitRatio = this.hits / this.requests;
     const change = hitRatio - this.lastHitRatio;

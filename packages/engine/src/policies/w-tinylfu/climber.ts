@@ -3,11 +3,12 @@ import type { Tuning } from "./regions.js";
 /** Watches the requests and says how W-TinyLFU should be tuned for them. */
 export interface Climber {
   readonly tuning: Tuning;
-  readonly metadataBytes: number;
-  /** A hit, an overwrite or an insertion. */
-  observe(id: number, hit: boolean): void;
+  /** A hit or an overwrite. */
+  accessed(id: number): void;
+  /** The cache now holds `entries`, of `weight` in all. */
+  inserted(id: number, entries: number, weight: number): void;
   /** The entry is being deleted or has expired. */
-  forget?(id: number): void;
+  removed?(id: number): void;
   resize?(capacity: number): void;
 }
 

@@ -27,10 +27,10 @@ export function levelOf(score: number, clock: number): number {
   return level < FORGOTTEN || level > MOST ? FORGOTTEN : level;
 }
 
-/** The level after one more use. */
-export function raise(level: number): number {
-  const step = Math.abs(level) >> 4;
-  return Math.min(MOST, Math.max(level, 0) + (step < CARRY.length ? CARRY[step] : 0));
+/** The level after one more use, which counts as 1 unless it is given a level of its own. */
+export function raise(level: number, use: number = 0): number {
+  const step = Math.abs(level - use) >> 4;
+  return Math.min(MOST, Math.max(level, use) + (step < CARRY.length ? CARRY[step] : 0));
 }
 
 export function levelOfCount(count: number): number {

@@ -4,7 +4,7 @@
  * is worth more than the main region's victim.
  *
  * Departures from the paper:
- * - A stay in the window counts as one use, however many hits it saw. Uses in a burst say little of the future.
+ * - A stay in the window counts as one use, and a hit there adds little. A burst says little of the future.
  * - The main region is ordered by the same worth that admission compares, in place of a segmented LRU. Worth
  *   is popularity, per byte if object hits are favoured, so the victim is always the cheapest entry to lose.
  * - Popularity fades with insertions, not requests. A cache that seldom misses needs a long memory to tell
@@ -38,20 +38,26 @@ const IN_WINDOW = 1;
 /** The window shrinks by at most this many entries' weight per insertion, which bounds an insertion's work. */
 const STRIDE = 8;
 
+/** A hit in the window counts as an eighth of a use. */
+const WINDOW_HIT = -3 * OCTAVE;
+
+/** Even strictly judged, a stranger counts as a quarter of a use, so that it can replace what is long dead. */
+const STRANGER = -2 * OCTAVE;
+
 export class Regions implements Policy {
-  tuning: Tuning;
   /** Follows the tuning, a stride at a time. */
   windowShare: number;
-  size = 0;
+  protected tuning: Tuning;
+  protected size = 0;
+  protected weight = 0;
   private readonly context: PolicyContext;
   private readonly perByte: boolean;
   private readonly lists: LinkedLists;
   private readonly ladder: Ladder;
   private readonly history = new History();
-  /** In the window, the score from before this stay. */
+  /** In the window, the score without the use that began this stay. */
   private readonly scores: Int32Array;
   private capacity: number;
-  private weight = 0;
   private windowWeight = 0;
   private incomingWeight = 0;
 
@@ -71,8 +77,14 @@ export class Regions implements Policy {
   }
 
   access(id: number): void {
-    if (this.inWindow(id)) this.lists.moveToLast(WINDOW, id);
-    else this.rank(id, raise(this.level(id)));
+    const score = this.scores[id];
+    const { clock } = this.ladder;
+    if ((score & IN_WINDOW) === 0) {
+      this.rank(id, raise(levelOf(score, clock)));
+    } else {
+      this.scoreInWindow(id, raise(levelOf(score, clock), WINDOW_HIT));
+      this.lists.moveToLast(WINDOW, id);
+    }
   }
 
   admit(_hash: number, weight: number): boolean {
@@ -96,8 +108,7 @@ export class Regions implements Policy {
 
     const turnovers = Math.min(1, this.weight / (this.size * this.capacity));
     this.ladder.advance(turnovers / this.tuning.halfLife);
-    const { clock } = this.ladder;
-    this.scores[id] = (clock + this.history.recall(this.context.hashOf(id), clock) - 1) | IN_WINDOW;
+    this.scoreInWindow(id, this.history.recall(this.context.hashOf(id), this.ladder.clock));
     this.lists.pushLast(WINDOW, id);
 
     this.windowShare = Math.max(this.tuning.windowShare, this.windowShare - STRIDE * turnovers);
@@ -131,7 +142,7 @@ export class Regions implements Policy {
 
   warm(id: number, heat: number): void {
     if (heat <= this.heat(id)) return;
-    if (this.inWindow(id)) this.scores[id] = (this.ladder.clock + levelOfCount(heat)) | IN_WINDOW;
+    if (this.inWindow(id)) this.scoreInWindow(id, levelOfCount(heat));
     else this.rank(id, levelOfCount(heat + 1));
   }
 
@@ -159,7 +170,8 @@ export class Regions implements Policy {
     if (candidate === NONE || this.windowWeight + this.incomingWeight <= this.windowShare * this.capacity) {
       return victim;
     }
-    const level = this.tuning.strict ? this.level(candidate) : raise(this.level(candidate));
+    const before = this.level(candidate);
+    const level = this.tuning.strict ? Math.max(before, STRANGER) : raise(before);
     return this.worth(candidate, level) > this.worth(victim, this.level(victim)) ? victim : candidate;
   }
 
@@ -172,6 +184,11 @@ export class Regions implements Policy {
       this.windowWeight -= this.context.weightOf(id);
       this.rank(id, raise(this.level(id)));
     }
+  }
+
+  /** Rounds down, as `rank` does: a level above the highest would read as one that has wrapped around. */
+  private scoreInWindow(id: number, level: number): void {
+    this.scores[id] = (this.ladder.clock + level - 1) | IN_WINDOW;
   }
 
   private rank(id: number, level: number): void {

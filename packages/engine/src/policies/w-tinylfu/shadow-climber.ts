@@ -2,6 +2,8 @@
  * Senses the slope by running a small shadow of the cache at each of a few tunings, on a sample of the keys,
  * and follows the one that has hit most lately. All of them see the same requests, so a difference between
  * them is the tuning's doing and not the workload's, and a peak beyond a plateau is as visible as a near one.
+ *
+ * The shadows do not grow with the cache, so they belong to a process's fixed base and are not charged to it.
  */
 import type { PolicyContext } from "../../policy.js";
 import { KeySample } from "../parts/key-sample.js";
@@ -17,8 +19,7 @@ const TUNINGS: readonly Tuning[] = [
   { windowShare: 0, halfLife: 4, strict: true },
   { windowShare: 0.05, halfLife: 8, strict: false },
   { windowShare: 0.2, halfLife: 8, strict: false },
-  { windowShare: 0.2, halfLife: 2, strict: true },
-  { windowShare: 0.5, halfLife: 2, strict: false },
+  { windowShare: 0.4, halfLife: 2, strict: false },
   { windowShare: 1, halfLife: 1, strict: false },
 ];
 
@@ -27,12 +28,14 @@ const SHADOW_ENTRIES = 512;
 /** How long a hit counts for, in turnovers of a shadow. */
 const MEMORY = 16;
 
+/** A shadow smaller than this still needs as many requests to tell luck from merit. */
+const LEAST_TURNOVER = 64;
+
 /** A change of tuning costs entries, so a rival must lead by hits as many as this share of them. */
 const LEAD = 0.02;
 
 export class ShadowClimber implements Climber {
   tuning = TUNINGS[0];
-  metadataBytes = 0;
   private readonly context: PolicyContext;
   private readonly countsBytes: boolean;
   private readonly sample: KeySample<Regions>;
@@ -46,16 +49,20 @@ export class ShadowClimber implements Climber {
       create: (shadow: PolicyContext) => new Regions(shadow, favour, tuning),
       scale: 1,
     }));
-    const { capacity, unit, random } = context;
-    this.sample = new KeySample(plans, { capacity, unit, random, nowMs: () => 0 }, SHADOW_ENTRIES);
+    this.sample = new KeySample(plans, context, SHADOW_ENTRIES);
   }
 
-  observe(id: number): void {
+  inserted(id: number, entries: number, weight: number): void {
+    this.sample.fit(weight / entries);
+    this.accessed(id);
+  }
+
+  accessed(id: number): void {
     const hash = this.context.hashOf(id);
     if (this.sample.includes(hash)) this.replay(hash, this.context.weightOf(id));
   }
 
-  forget(id: number): void {
+  removed(id: number): void {
     const hash = this.context.hashOf(id);
     if (this.sample.includes(hash)) this.sample.delete(hash);
   }
@@ -70,10 +77,7 @@ export class ShadowClimber implements Climber {
     for (let index = 0; index < caches.length; index++) {
       if (caches[index].request(hash, weight)) hitters |= 1 << index;
     }
-    if (hitters === (1 << caches.length) - 1) return;
-    this.score(hitters, weight);
-    this.sample.adjustShare();
-    this.metadataBytes = this.sample.bytes;
+    if (hitters !== (1 << caches.length) - 1) this.score(hitters, weight);
   }
 
   /** `hitters` has a bit for each shadow that hit. */
@@ -81,7 +85,7 @@ export class ShadowClimber implements Climber {
     const { gains } = this;
     const { size, used } = this.sample.caches[this.leader];
     const gain = this.countsBytes && used > 0 ? (weight * size) / used : 1;
-    const kept = 1 - 1 / (MEMORY * Math.max(size, 64));
+    const kept = 1 - 1 / (MEMORY * Math.max(size, LEAST_TURNOVER));
     let best = 0;
     for (let index = 0; index < gains.length; index++) {
       gains[index] = gains[index] * kept + ((hitters >> index) & 1) * gain;
