@@ -2,7 +2,7 @@ export { Columns, NONE } from "./columns.js";
 export { LinkedLists } from "./linked-lists.js";
 export { createPolicy } from "./policies/create-policy.js";
 export { Heap } from "./policies/parts/heap.js";
-export { MiniatureCache } from "./policies/parts/miniature-cache.js";
+export { HitRatioEstimator } from "./policies/hit-ratio-estimator.js";
 export {
   DEFAULT_POLICY_SETTINGS,
   POLICY_NAMES,

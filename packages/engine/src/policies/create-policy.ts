@@ -42,8 +42,8 @@ export function createPolicy(chosen: Partial<PolicySettings> = {}): PolicyFactor
 function check(settings: PolicySettings): void {
   const expect = (name: keyof PolicySettings, words: readonly string[], range?: [number, number]): void => {
     const value = settings[name];
-    if (typeof value === "string" ? words.includes(value) : range && value >= range[0] && value <= range[1])
-      return;
+    if (typeof value === "string" && words.includes(value)) return;
+    if (typeof value === "number" && range && value >= range[0] && value <= range[1]) return;
     const choices = range ? [...words, `a number from ${range[0]} to ${range[1]}`] : words;
     const shown = typeof value === "string" ? JSON.stringify(value) : String(value);
     throw new RangeError(`The eviction setting ${name} cannot be ${shown}. Use ${choices.join(", ")}.`);

@@ -23,6 +23,8 @@ export class Landlord implements Policy {
   private rent = 0;
   private capacity: number;
   private weight = 0;
+  /** A store's stated capacity is approximate, so an eviction is the surer sign that there is no room. */
+  private isEvicting = false;
 
   /** With a `history` of 0, every key is admitted. */
   constructor(context: PolicyContext, favour: Favour, history: number) {
@@ -33,8 +35,9 @@ export class Landlord implements Policy {
     this.deadlines = new Heap(context.columns);
   }
 
+  /** A refusal adds a ghost but makes no room, so ghosts are charged at their limit from the start. */
   get metadataBytes(): number {
-    return this.deadlines.bytes + this.seen.bytes;
+    return this.deadlines.bytes + this.seen.bytesFor(Math.max(this.seen.size, this.maxSeen()));
   }
 
   access(id: number): void {
@@ -43,7 +46,8 @@ export class Landlord implements Policy {
   }
 
   admit(hash: number, weight: number): boolean {
-    if (this.seen.take(hash) > 0 || this.history === 0 || this.weight + weight <= this.capacity) return true;
+    const hasRoom = !this.isEvicting && this.weight + weight <= this.capacity;
+    if (this.seen.take(hash) > 0 || this.history === 0 || hasRoom) return true;
     this.seen.add(hash, 1);
     this.trimSeen();
     return false;
@@ -54,6 +58,7 @@ export class Landlord implements Policy {
     this.rent = this.deadlines.rankOf(id);
     this.seen.add(this.context.hashOf(id), 1);
     this.remove(id);
+    this.isEvicting = true;
     return id;
   }
 
@@ -70,6 +75,7 @@ export class Landlord implements Policy {
   remove(id: number): void {
     this.weight -= this.context.weightOf(id);
     this.deadlines.remove(id);
+    this.isEvicting = false;
     this.trimSeen();
   }
 
@@ -86,6 +92,10 @@ export class Landlord implements Policy {
   }
 
   private trimSeen(): void {
-    this.seen.trim(Math.ceil(this.history * this.deadlines.size));
+    this.seen.trim(this.maxSeen());
+  }
+
+  private maxSeen(): number {
+    return Math.ceil(this.history * this.deadlines.size);
   }
 }

@@ -25,7 +25,7 @@ export class Mq extends CountingPolicy {
     this.requests = (this.requests + 1) | 0;
     this.sinkIdleEntries();
     this.queuedAt[id] = this.requests;
-    return 31 - Math.clz32(count);
+    return Math.min(QUEUES - 1, 31 - Math.clz32(count));
   }
 
   private sinkIdleEntries(): void {

@@ -3,10 +3,10 @@ import { MAX_HEAT, type PolicyContext } from "../../policy.js";
 import { Ghosts } from "./ghosts.js";
 import { QueuedPolicy } from "./queued-policy.js";
 
-export const MAX_COUNT = 255;
+const MAX_COUNT = 2 ** 30 - 1;
 
 export abstract class CountingPolicy extends QueuedPolicy {
-  private readonly counts: Uint8Array;
+  private readonly counts: Int32Array;
   /** Each ghost's value is its count. */
   private readonly ghosts = new Ghosts();
   private readonly history: number;
@@ -15,7 +15,7 @@ export abstract class CountingPolicy extends QueuedPolicy {
   /** `history` is the number of ghosts for each entry held. */
   constructor(context: PolicyContext, queueCount: number, history: number) {
     super(context, queueCount);
-    this.counts = context.columns.uint8();
+    this.counts = context.columns.int32();
     this.history = history;
   }
 

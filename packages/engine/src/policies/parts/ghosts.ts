@@ -21,7 +21,11 @@ export class Ghosts {
   }
 
   get bytes(): number {
-    return this.size * this.columns.rowBytes + this.index.bytes;
+    return this.bytesFor(this.size);
+  }
+
+  bytesFor(size: number): number {
+    return size * (this.columns.rowBytes + this.index.bytesPerId);
   }
 
   /** `value` is a positive integer. */

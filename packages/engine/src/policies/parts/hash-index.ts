@@ -28,8 +28,8 @@ export class HashIndex {
   }
 
   /** Beyond the columns that it was given. */
-  get bytes(): number {
-    return this.size * this.buckets.rowBytes;
+  get bytesPerId(): number {
+    return this.buckets.rowBytes;
   }
 
   hashOf(id: number): number {

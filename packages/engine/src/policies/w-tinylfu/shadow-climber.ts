@@ -85,10 +85,13 @@ export class ShadowClimber implements Climber {
     const { gains } = this;
     const { size, used } = this.sample.caches[this.leader];
     const gain = this.countsBytes && used > 0 ? (weight * size) / used : 1;
-    const kept = 1 - 1 / (MEMORY * Math.max(size, LEAST_TURNOVER));
+    const turnover = Math.max(size, LEAST_TURNOVER);
+    const kept = 1 - 1 / (MEMORY * turnover);
+    // However long the leader was right, a rival is never more than a turnover's hits from replacing it.
+    const least = gains[this.leader] - turnover;
     let best = 0;
     for (let index = 0; index < gains.length; index++) {
-      gains[index] = gains[index] * kept + ((hitters >> index) & 1) * gain;
+      gains[index] = Math.max(gains[index], least) * kept + ((hitters >> index) & 1) * gain;
       if (gains[index] > gains[best]) best = index;
     }
     if (gains[best] <= gains[this.leader] + LEAD * size) return;

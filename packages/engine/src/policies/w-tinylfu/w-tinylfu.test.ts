@@ -1,0 +1,136 @@
+import { describe, expect, it } from "vitest";
+import { Columns, NONE } from "../../columns.js";
+import { LinkedLists } from "../../linked-lists.js";
+import { MAX_HEAT } from "../../policy.js";
+import { mix32 } from "../../random.js";
+import { loop, pairs, skewed, TestCache, times } from "../testing/workloads.js";
+import { History } from "./history.js";
+import { Ladder, RUNGS } from "./ladder.js";
+import { countOf, FORGOTTEN, levelOf, OCTAVE, raise } from "./popularity.js";
+
+const lru = { policy: "lru" };
+
+describe("the default policy", () => {
+  it("beats LRU on skewed requests", () => {
+    const keys = skewed(50_000, 20_000);
+    expect(new TestCache({}, 300).play(keys)).toBeGreaterThan(new TestCache(lru, 300).play(keys) + 0.06);
+  });
+
+  it.each([100, 1500])("follows recency, a loop and recency again with %d entries", (capacity) => {
+    const cache = new TestCache({}, capacity);
+    const length = 30 * capacity;
+    expect(cache.play(pairs(capacity / 3, length))).toBeGreaterThan(0.44);
+    expect(cache.policy.windowShare).toBeGreaterThanOrEqual(0.4);
+    cache.play(loop(2 * capacity, length, 1e6));
+    expect(cache.play(loop(2 * capacity, length, 1e6))).toBeGreaterThan(0.47);
+    expect(cache.policy.windowShare).toBe(0);
+    expect(cache.play(pairs(capacity / 3, length, 2e6))).toBeGreaterThan(0.4);
+  });
+
+  it("replaces dead entries with part of a loop that is longer than its history", () => {
+    const cache = new TestCache({}, 200);
+    cache.play(pairs(2, 4000));
+    cache.play(loop(1000, 10_000, 1e6));
+    expect(cache.play(loop(1000, 10_000, 1e6))).toBeGreaterThan(0.18);
+  });
+
+  it("keeps its favourites through a scan", () => {
+    const cache = new TestCache({}, 200);
+    cache.play([...loop(150, 1500), ...loop(2000, 2000, 1e6)]);
+    expect(cache.play(loop(150, 150))).toBeGreaterThan(0.98);
+  });
+
+  it("lets go of old favourites when all the keys change", () => {
+    const cache = new TestCache({}, 200);
+    cache.play([...loop(200, 20_000), ...loop(150, 1500, 1e6)]);
+    expect(cache.play(loop(150, 150, 1e6))).toBeGreaterThan(0.98);
+  });
+
+  it("trades byte hits for object hits as it is told to", () => {
+    const keys = skewed(20_000, 20_000);
+    const weightOf = (key) => (key % 2 === 0 ? 100 : 5000);
+    const [objects, bytes] = ["objects", "bytes"].map((favour) => {
+      const cache = new TestCache({ favour }, 500_000, "bytes");
+      const hits = keys.filter((key) => cache.read(key, weightOf(key)));
+      return { hits: hits.length, hitBytes: hits.reduce((sum, key) => sum + weightOf(key), 0) };
+    });
+    expect(objects.hits).toBeGreaterThan(1.1 * bytes.hits);
+    expect(bytes.hitBytes).toBeGreaterThan(1.05 * objects.hitBytes);
+  });
+
+  it("carries heat from one cache to another", () => {
+    const [from, to] = times(2, () => new TestCache({}, 10));
+    from.play([1, 2, ...loop(1, 30, 1)]);
+    const heatOf = (key) => from.policy.heat(from.find(mix32(key)));
+    expect([heatOf(1), heatOf(2)]).toEqual([MAX_HEAT, 0]);
+    to.play([1]);
+    to.policy.warm(to.find(mix32(1)), heatOf(1));
+    to.play(times(120, (index) => 100 + Math.floor(index / 2)));
+    expect(to.holds(1)).toBe(true);
+  });
+});
+
+describe("the window setting", () => {
+  it("is LRU at 1", () => {
+    const keys = skewed(5000, 10_000);
+    expect(new TestCache({ window: 1 }, 100).play(keys)).toBe(new TestCache(lru, 100).play(keys));
+  });
+
+  it("stays where it is fixed, while the classic climber finds the slope", () => {
+    const keys = skewed(60, 40_000).map((key, index) => key + (index >> 2));
+    const [fixed, classic] = [0.01, "classic"].map((window) => new TestCache({ window }, 100));
+    expect(classic.play(keys)).toBeGreaterThan(fixed.play(keys));
+    expect(fixed.policy.windowShare).toBe(0.01);
+  });
+});
+
+describe("popularity", () => {
+  it("counts uses up to a limit", () => {
+    let level = FORGOTTEN;
+    const counts = times(20, () => Math.round(countOf((level = raise(level)))));
+    expect(counts).toEqual(times(20, (index) => Math.min(16, index + 1)));
+  });
+
+  it("fades across the clock's wrap", () => {
+    const score = 2 ** 31 - 100;
+    expect(levelOf(score, (score + OCTAVE) | 0)).toBe(-OCTAVE);
+    expect(levelOf(score, (score + 2 ** 31 + OCTAVE) | 0)).toBe(FORGOTTEN);
+  });
+});
+
+describe("the history", () => {
+  it.each([0, 2 ** 31 - 16, -(2 ** 20)])("gives back a faded level once, from the clock %d", (clock) => {
+    const history = new History();
+    history.fit(100);
+    history.remember(mix32(1), 2 * OCTAVE, clock);
+    const later = (clock + 3 * OCTAVE) | 0;
+    expect([2, 1, 1].map((key) => history.recall(mix32(key), later))).toEqual([
+      FORGOTTEN,
+      -OCTAVE,
+      FORGOTTEN,
+    ]);
+  });
+
+  it("keeps a popular key through a flood of others", () => {
+    const history = new History();
+    history.fit(100);
+    times(5000, (key) => history.remember(mix32(key), key === 7 ? OCTAVE : 0, 0));
+    expect(history.recall(mix32(7), 0)).toBe(OCTAVE);
+  });
+});
+
+it("the ladder keeps its order however far entries sink", () => {
+  const columns = new Columns(8);
+  columns.resize(8);
+  const lists = new LinkedLists(columns, RUNGS);
+  const ladder = new Ladder(lists);
+  ladder.add(1, 4 * OCTAVE);
+  ladder.add(0, 0);
+  times(1000, () => ladder.advance(0.3));
+  ladder.add(4, 4 * OCTAVE);
+  ladder.add(3, 0);
+  ladder.add(2, -50 * OCTAVE);
+  const order = [];
+  for (let id; (id = ladder.lowest()) !== NONE; lists.remove(id)) order.push(id);
+  expect(order).toEqual([0, 1, 2, 3, 4]);
+});
