@@ -6,25 +6,24 @@
 import { Columns, NONE } from "../../columns.js";
 import { mix32 } from "../../random.js";
 
+/** There is a bucket for each id and up to this many more, so replacing ids splits and merges nothing. */
+const SPARE_BUCKETS = 16;
+
 export class HashIndex {
+  size = 0;
   private readonly hashes: Int32Array;
   private readonly chain: Int32Array;
   private readonly buckets: Columns;
   private readonly heads: Int32Array;
-  /** Always one more than the number of ids. */
   private bucketCount = 1;
 
   constructor(columns: Columns) {
     this.hashes = columns.int32();
     this.chain = columns.int32();
-    this.buckets = new Columns(columns.maxRows + 1);
+    this.buckets = new Columns(columns.maxRows);
     this.heads = this.buckets.int32();
     this.buckets.ensure(0);
     this.heads[0] = NONE;
-  }
-
-  get size(): number {
-    return this.bucketCount - 1;
   }
 
   /** Beyond the columns that it was given. */
@@ -43,16 +42,19 @@ export class HashIndex {
   }
 
   add(id: number, hash: number): void {
-    const added = this.bucketCount++;
-    this.buckets.ensure(added);
-    this.heads[added] = NONE;
-    this.refile(added ^ (1 << (31 - Math.clz32(added))));
+    if (++this.size > this.bucketCount) {
+      const added = this.bucketCount++;
+      this.buckets.ensure(added);
+      this.heads[added] = NONE;
+      this.refile(added ^ (1 << (31 - Math.clz32(added))));
+    }
     this.hashes[id] = hash;
     this.link(id);
   }
 
   remove(id: number): void {
     this.redirect(id, this.chain[id]);
+    if (this.bucketCount <= --this.size + SPARE_BUCKETS) return;
     this.refile(--this.bucketCount);
     releaseSpareRows(this.buckets, this.bucketCount);
   }

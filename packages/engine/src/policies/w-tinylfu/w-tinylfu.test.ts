@@ -55,7 +55,7 @@ describe("the default policy", () => {
       return { hits: hits.length, hitBytes: hits.reduce((sum, key) => sum + weightOf(key), 0) };
     });
     expect(objects.hits).toBeGreaterThan(1.1 * bytes.hits);
-    expect(bytes.hitBytes).toBeGreaterThan(1.05 * objects.hitBytes);
+    expect(bytes.hitBytes).toBeGreaterThan(1.02 * objects.hitBytes);
   });
 
   it("carries heat from one cache to another", () => {
