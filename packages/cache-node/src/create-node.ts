@@ -1,11 +1,11 @@
 /** Puts a cache node together. */
 import { randomInt } from "node:crypto";
-import { createPolicy, Store } from "@freshet/engine";
 import { type Gossip, instanceOf, topologyOf } from "@freshet/membership";
 import { KeyspaceService } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
 import { FrontDoor, type Host, type Service } from "@freshet/runtime";
 import { createOwnership } from "./cluster/ownership.js";
 import { Core } from "./core.js";
+import { createStore } from "./eviction.js";
 import { Executor } from "./executor.js";
 import { Followers } from "./followers.js";
 import { startHousekeeping } from "./housekeeping.js";
@@ -18,7 +18,7 @@ const random = (): number => randomInt(2 ** 32) / 2 ** 32;
 
 export function createNode(host: Host, gossip: Gossip): Service {
   const { config, metrics } = host;
-  const store = new Store({ memoryBytes: config.memoryBytes, policy: createPolicy(), random });
+  const store = createStore(config, metrics, random);
   const core = new Core(config, metrics, store);
   const executor = new Executor(core);
   const loading = createLoading(host, gossip, core, executor);
