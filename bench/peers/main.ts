@@ -101,21 +101,22 @@ async function runCase(
   { title, ours = "freshet", ...work }: Case,
   contenders: Map<ClientName, Contender>,
 ): Promise<void> {
-  const turns = new Map([ours, ...PEERS].map((name) => [name, [] as Turn[]]));
+  const turns = new Map([ours, ...PEERS].map((name) => [name, [] as (Turn & { evicted: number })[]]));
   // The first round warms up, and is not counted.
   for (let round = -1; round < rounds; round++) {
     for (const [name, taken] of turns) {
       const contender = contenders.get(name) as Contender;
-      const evictions = await contender.evictions();
+      const evictedBefore = await contender.evictions();
       const turn = await takeTurn(contender, { ...work, durationMs });
-      if (work.work === "set" && (await contender.evictions()) === evictions)
-        throw new Error(`${name} is not evicting`);
-      if (round >= 0) taken.push(turn);
+      const evicted = (await contender.evictions()) - evictedBefore;
+      if (round >= 0) taken.push({ ...turn, evicted });
     }
   }
   const ratesOf = (name: ClientName): number[] => turns.get(name)?.map((turn) => turn.perSecond) ?? [];
   summarize(title, ratesOf(ours), new Map(PEERS.map((name) => [name, ratesOf(name)])));
   for (const [name, taken] of turns) {
+    const isEvicting = median(taken.map((turn) => turn.evicted / turn.operations)) > 0.1;
+    if (work.work === "set" && !isEvicting) throw new Error(`${name} is hardly evicting`);
     const of = (figure: (turn: Turn) => number): string => median(taken.map(figure)).toFixed(2);
     const cpu = [
       of((turn) => (1000 * turn.serverCpuMs) / turn.operations),
