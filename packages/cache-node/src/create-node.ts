@@ -23,7 +23,7 @@ export function createNode(host: Host, gossip: Gossip): Service {
   const executor = new Executor(core);
   const loading = createLoading(host, gossip, core, executor);
   const door = new FrontDoor(host, { instance: instanceOf(gossip.self), backend: executor });
-  const ownership = createOwnership({ host, gossip, core, executor, door });
+  const ownership = createOwnership({ host, gossip, core, executor, door, tracker: loading.tracker });
   const followers = new Followers(core, () => ownership.check(performance.now()));
   executor.ownership = ownership;
   host.addService(KeyspaceService, keyspaceService(core, ownership, followers));

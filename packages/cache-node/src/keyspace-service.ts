@@ -14,10 +14,8 @@ export function keyspaceService(
   disk?: DiskTier,
 ): KeyspaceServer {
   return {
-    invalidate({ request: { namespace, tag, onlyHere } }, reply) {
-      const invalidate = async (): Promise<void> =>
-        onlyHere ? core.invalidate(namespace, tag) : ownership.invalidate(namespace, tag);
-      invalidate().then(
+    invalidate({ request: { namespace, tag } }, reply) {
+      ownership.invalidate(namespace, tag).then(
         () => reply(null, {}),
         (error) => reply(toStatus(error)),
       );

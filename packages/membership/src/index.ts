@@ -9,3 +9,4 @@ export { DEFAULT_TIMING, TICK_MS, type Timing } from "./swim/timing.js";
 export { Swim, type SwimOptions } from "./swim/swim.js";
 export * from "./ownership/index.js";
 export { instanceOf, topologyOf } from "./topology.js";
+export { checkAddress, checkLabel } from "./wire/checks.js";

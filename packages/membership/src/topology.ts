@@ -2,6 +2,7 @@
 import { SLOT_COUNT } from "@freshet/protocol";
 import type { WatchTopologyResponse } from "@freshet/protocol/generated/freshet/v1/cache";
 import { isLive, type Member } from "./member.js";
+import { placeable } from "./ownership/assignment.js";
 import { place } from "./placement.js";
 
 /** Names one process. It is printable ASCII, because it travels in a header. */
@@ -14,8 +15,7 @@ export function topologyOf(members: readonly Member[]): WatchTopologyResponse {
   const live = members.filter((member) => member.role === "node" && isLive(member));
   const nodes = live.map((node) => ({ name: node.name, address: node.address, instance: instanceOf(node) }));
   if (live.length === 0) return { nodes, owners: [] };
-  const staying = live.filter((node) => !node.draining);
-  const placement = place(staying.length > 0 ? staying : live);
+  const placement = place(placeable(live));
   const indexes = new Map<Member | undefined, number>(live.map((node, index) => [node, index]));
   return {
     nodes,

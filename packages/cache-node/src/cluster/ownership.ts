@@ -1,17 +1,36 @@
-/** Decides which slots this node serves: those that placement gives it in its current view. */
-import { type Gossip, instanceOf, topologyOf } from "@freshet/membership";
-import { callUnary, DEFAULT_TIMEOUT_MS } from "@freshet/protocol";
-import { KeyspaceService } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
+/** Joins a node to its cluster: which slots it serves, when it is ready, and when it has handed everything over. */
+import { setTimeout } from "node:timers/promises";
+import {
+  EVERY_SLOT,
+  type Gossip,
+  instanceOf,
+  type Member,
+  NO_SLOTS,
+  place,
+  placeable,
+  TICK_MS,
+} from "@freshet/membership";
+import { FreshetError } from "@freshet/protocol";
+import { PeerService } from "@freshet/protocol/generated/freshet/cluster/v1/peer";
 import type { FrontDoor, Host, Service } from "@freshet/runtime";
 import type { Core } from "../core.js";
 import type { Executor, OwnershipCheck } from "../executor.js";
-import { ELSEWHERE, SERVING } from "../slot-table.js";
+import { peerService } from "./peer-service.js";
+import { decodeMemento, encodeMemento } from "./peer-wire.js";
+import { type HeatCarrier, Shelf } from "./shelf.js";
+import { Steward } from "./steward.js";
+
+const POLL_MS = 10;
+/** How long a draining node waits while nobody is fetching its entries. */
+const DRAIN_PATIENCE_MS = 10_000;
 
 export interface Ownership extends OwnershipCheck, Service {
   /** True while entries that a scan of this node should list may be elsewhere. */
   readonly isMoving: boolean;
   /** Resolves once the invalidation holds on every node. */
   invalidate(namespace: string, tag: string): Promise<void>;
+  /** After `close`, what to store with the entries and hand back as `restart.memento`. */
+  memento(): Uint8Array | undefined;
 }
 
 export interface NodeParts {
@@ -20,35 +39,101 @@ export interface NodeParts {
   readonly core: Core;
   readonly executor: Executor;
   readonly door: FrontDoor;
+  readonly tracker: HeatCarrier;
+  /** `admit` is called at most once, with the slots whose entries from the last run are still good. */
+  readonly restart?: { readonly memento: Uint8Array; admit(slots: number[]): void };
 }
 
-export function createOwnership({ gossip, core, door }: NodeParts): Ownership {
-  let topology = topologyOf([]);
-  const ownerOf = (slot: number): string => topology.nodes[topology.owners[slot]]?.instance ?? "";
-  const follow = (): void => {
-    const self = instanceOf(gossip.self);
-    topology = topologyOf(gossip.members());
-    core.slots.update((slot) => (ownerOf(slot) === self ? SERVING : ELSEWHERE));
+export function createOwnership({
+  host,
+  gossip,
+  core,
+  executor,
+  door,
+  tracker,
+  restart,
+}: NodeParts): Ownership {
+  const shelf = new Shelf(core, tracker);
+  const restored = restart && {
+    memento: decodeMemento(restart.memento),
+    admit: (slots: number[]) => restart.admit(slots),
   };
-  core.slots.onChange(({ lost }) => core.entries.dropSlots(lost));
-  const stopFollowing = gossip.onChange(follow);
+  // Its streams may hold writes that their callers have since made elsewhere, and then overwritten.
+  const onSupplanted = (): void =>
+    door.cutPipelines(new FreshetError("UNAVAILABLE", `${host.name} was out of touch`));
+  const steward = new Steward({ host, core, shelf, onSupplanted, self: gossip.self, restart: restored });
+  const { protocol } = steward;
+  host.addService(PeerService, peerService(core, shelf, steward, steward.metrics));
+  core.changes.listen({ keyChanged: (space, key, id, cause) => steward.keyChanged(space, key, id, cause) });
+  executor.tiers.push({ recall: (space, operation) => steward.recall(space, operation) });
+
+  let placement = place<Member>([]);
+  let placedOn = "";
+  const follow = (): void => {
+    // A node that leaves without draining keeps its entries for its next run, and must not half give them away.
+    if (gossip.self.state === "left") return steward.stop();
+    const nodes = placeable(gossip.members());
+    const description = JSON.stringify(
+      nodes.map(({ name, boot, weight, zone }) => [name, boot, weight, zone]),
+    );
+    if (description !== placedOn) placement = place(nodes, host.config.replicas);
+    placedOn = description;
+    steward.observe({ members: gossip.members(), standing: gossip.standing, placement });
+  };
+  const check = (monotonicMs: number): void => {
+    if (monotonicMs >= protocol.awakeUntilMs) steward.tick();
+  };
+  const until = async (condition: () => boolean): Promise<void> => {
+    while (!steward.memento && !condition()) await setTimeout(POLL_MS);
+  };
+  const invalidateOnce = (namespace: string, tag: string): Promise<void> => {
+    check(performance.now());
+    if (!protocol.isCurrent)
+      throw new FreshetError("UNAVAILABLE", "the node is not yet in touch with its peers");
+    const invalidation = { slot: EVERY_SLOT, namespace, tag } as const;
+    shelf.invalidate(invalidation, protocol.hasPeers);
+    return steward.spread(invalidation);
+  };
+  const ticking = setInterval(() => steward.tick(), TICK_MS).unref();
+  let stopFollowing: (() => void) | undefined;
+
   return {
-    isMoving: false,
-    ownerOf,
-    check() {},
-    async invalidate(namespace, tag) {
-      const request = { namespace, tag, onlyHere: true };
-      await Promise.all(
-        door.links.nodes.map(({ client, metadata }) =>
-          callUnary(client, KeyspaceService.invalidate, request, {
-            metadata: metadata(),
-            timeoutMs: DEFAULT_TIMEOUT_MS,
-          }),
-        ),
-      );
+    check,
+    get isMoving() {
+      const isArriving = protocol.copies.pulling("handoff") !== NO_SLOTS;
+      return isArriving || !protocol.isCurrent || protocol.serving !== protocol.claims;
     },
-    start: () => Promise.resolve(follow()),
-    drain: () => gossip.update({ draining: true }),
-    close: () => Promise.resolve(stopFollowing()),
+    ownerOf(slot) {
+      const owner = placement.owner(slot);
+      return owner ? instanceOf(owner) : "";
+    },
+    async invalidate(namespace, tag) {
+      await invalidateOnce(namespace, tag);
+      // An entry can move from a node that has not yet heard to one that has. By now every node has, and this
+      // one's clock has passed all their versions, so a second round catches whatever moved during the first.
+      if (protocol.hasPeers) await invalidateOnce(namespace, tag);
+    },
+    memento: () => steward.memento && encodeMemento(steward.memento),
+    async start() {
+      stopFollowing = gossip.onChange(follow);
+      follow();
+      await until(() => protocol.isWarm);
+    },
+    async drain() {
+      await gossip.update({ draining: true });
+      let giveUpAtMs = performance.now() + DRAIN_PATIENCE_MS;
+      await until(() => {
+        if (steward.metrics.sending > 0) giveUpAtMs = performance.now() + DRAIN_PATIENCE_MS;
+        return protocol.isDrained || performance.now() > giveUpAtMs;
+      });
+      if (!protocol.isDrained)
+        host.log.warn("no other node took some of this one's entries; it leaves with them");
+    },
+    close() {
+      stopFollowing?.();
+      clearInterval(ticking);
+      steward.stop();
+      return Promise.resolve();
+    },
   };
 }

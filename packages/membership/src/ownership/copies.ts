@@ -23,8 +23,8 @@ export class Copies {
     this.#arriving = Array.from({ length: slotCount }, () => undefined);
   }
 
-  get pulling(): SlotSet {
-    return union(this.pulls, (pull) => pull.slots);
+  pulling(purpose: Pull["purpose"]): SlotSet {
+    return union(this.pulls, (pull) => (pull.purpose === purpose ? pull.slots : NO_SLOTS));
   }
 
   pullOf(slot: number): Pull | undefined {

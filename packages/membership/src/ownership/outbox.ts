@@ -6,8 +6,10 @@
 import { EVERY_SLOT, type Change } from "./letter.js";
 import { allSlots, NO_SLOTS, SlotFlags, type SlotSet } from "./slot-set.js";
 
-/** Room for two of the largest values. A letter is never larger. */
-export const OUTBOX_BYTES = 40 * 2 ** 20;
+/** All of an outbox goes in one letter, so this leaves room within the limit on messages. */
+const OUTBOX_BYTES = 28 * 2 ** 20;
+/** Changes that nobody waits for are dropped early, so that they do not crowd out those that somebody does. */
+const OFFER_BYTES = 8 * 2 ** 20;
 
 /** A write whose acknowledgement waits for peers. */
 export interface Waiter {
@@ -47,7 +49,7 @@ export class Outbox<C extends Change> {
   }
 
   add(change: C, bytes: number, waiter?: Waiter): void {
-    if (this.#bytes + bytes <= OUTBOX_BYTES) {
+    if (waiter ? this.#bytes + bytes <= OUTBOX_BYTES : this.#bytes <= OFFER_BYTES) {
       this.#changes.push(change);
       this.#bytes += bytes;
     } else if (waiter) {

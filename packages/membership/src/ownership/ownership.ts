@@ -44,17 +44,17 @@ export class SlotOwnership<C extends Change> {
   /** Slots that this node alone may serve, while `isCurrent`. Always a part of `claims`. */
   serving = NO_SLOTS;
   claims = NO_SLOTS;
+  /** Whether it has finished joining. Until then it claims nothing. */
+  isEstablished = false;
   readonly #self: Process;
   readonly #formerId: string;
   readonly #slotCount: number;
   readonly #roster: Roster<C>;
   readonly #wakefulness = new Wakefulness();
-  readonly #settledAtMs: number;
+  #settledAtMs = Infinity;
   #homecoming: Homecoming<C> | undefined;
   #assignment: Assignment = NO_ASSIGNMENT;
-  #standing: Standing = "seeking";
   #incarnation = 0;
-  #isEstablished = false;
   #hasNoHeirs = false;
   /** The round that the peers must have answered for their statuses to count as grants. */
   #claimRound = 0;
@@ -69,7 +69,6 @@ export class SlotOwnership<C extends Change> {
     this.#slotCount = slotCount;
     this.#roster = new Roster(idOf(self), slotCount);
     this.#homecoming = memento && new Homecoming(memento, this.#roster, nowMs);
-    this.#settledAtMs = nowMs + SETTLE_MS;
     this.#wakefulness.restart(nowMs);
     this.copies = new Copies(slotCount);
   }
@@ -82,7 +81,7 @@ export class SlotOwnership<C extends Change> {
   /** Whether the node has heard from everyone who might know of writes that it does not. */
   get isCurrent(): boolean {
     const heard = this.#roster.present.every((peer) => peer.status.seen >= peer.awaitedRound);
-    return heard && this.#isEstablished && this.#doubtRound === undefined;
+    return heard && this.isEstablished && this.#doubtRound === undefined;
   }
 
   /** Whether it serves all that it should, and no entries are still to come. */
@@ -94,6 +93,10 @@ export class SlotOwnership<C extends Change> {
   /** Whether a draining node has handed over all that anyone will take. */
   get isDrained(): boolean {
     return this.#hasNoHeirs || (this.claims === NO_SLOTS && this.copies.held === NO_SLOTS);
+  }
+
+  get hasPeers(): boolean {
+    return this.#roster.present.length > 0;
   }
 
   /** Whether every peer knows where this node stands. */
@@ -125,7 +128,7 @@ export class SlotOwnership<C extends Change> {
       const round = ++this.#roster.round;
       for (const peer of this.#roster.present) peer.awaitedRound = round;
     }
-    this.#standing = standing;
+    if (standing !== "seeking") this.#settledAtMs = Math.min(this.#settledAtMs, nowMs + SETTLE_MS);
     this.#hasNoHeirs = placeable(members).every((node) => node.draining);
     this.#assignment = assign(selfId, placement, this.#slotCount);
     return this.#reconcile(nowMs);
@@ -221,7 +224,8 @@ export class SlotOwnership<C extends Change> {
 
   #doubt(): void {
     this.#roster.failWaiters();
-    this.#stopServing(this.serving);
+    // Pulls go on: if their slots were written meanwhile, the news of that ends them.
+    this.serving = NO_SLOTS;
     this.#doubtRound = this.#claimRound = ++this.#roster.round;
   }
 
@@ -269,7 +273,7 @@ export class SlotOwnership<C extends Change> {
     this.#discard(status.missed);
     // Entries are pulled only as serving starts, so it starts again to take in those that a peer restored.
     this.copies.whole &= ~offered;
-    const contested = this.serving & (status.servedByOthers | offered);
+    const contested = (this.serving | this.copies.pulling("handoff")) & (status.servedByOthers | offered);
     if (contested !== NO_SLOTS) this.#stopServing(contested);
   }
 
@@ -277,23 +281,23 @@ export class SlotOwnership<C extends Change> {
     const roster = this.#roster;
     const { copies } = this;
     if (this.#doubtRound !== undefined && roster.hasAnswered(this.#doubtRound)) this.#doubtRound = undefined;
-    this.#isEstablished ||=
-      this.#standing !== "seeking" &&
+    this.isEstablished ||=
+      this.#settledAtMs < Infinity &&
       (nowMs >= this.#settledAtMs || roster.present.some((peer) => peer.status.established));
     if (this.isCurrent && this.isUnderstood) this.#comeHome();
     this.#claim();
-    stopUnsoundPulls(this.serving, roster, copies);
+    stopUnsoundPulls(this.claims, roster, copies);
     if (this.isCurrent && this.isUnderstood && nowMs >= this.#rebuildAtMs) {
       this.#pull(startRebuilds(roster, copies));
     }
     copies.held |= this.serving;
-    copies.whole |= this.serving & ~copies.pulling;
+    copies.whole |= this.serving & ~copies.pulling("handoff");
     this.#discard(copies.held & surplus(roster) & ~this.claims);
     roster.releaseWitnessed();
     const position = {
       self: this.#self,
       formerId: this.#formerId,
-      established: this.#isEstablished,
+      established: this.isEstablished,
       claims: this.claims,
       serving: this.serving,
       // Until it knows what it has missed, it cannot say which of its copies are sound.
@@ -317,7 +321,7 @@ export class SlotOwnership<C extends Change> {
 
   #claim(): void {
     const roster = this.#roster;
-    const owned = this.#isEstablished ? this.#assignment.owned : NO_SLOTS;
+    const owned = this.isEstablished ? this.#assignment.owned : NO_SLOTS;
     if (owned !== this.claims) this.#claimRound = ++roster.round;
     this.claims = owned;
     this.serving &= owned;

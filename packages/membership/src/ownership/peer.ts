@@ -68,6 +68,14 @@ export class Peer<C extends Change> {
     this.#feed(NO_SLOTS);
   }
 
+  /** The letter that is under way, if any, may be stuck where the peer was lost, so another goes at once. */
+  regainTouch(): void {
+    this.unansweredSinceMs = Infinity;
+    this.#inFlight = undefined;
+    this.outbox.undelivered();
+    this.repeatStatus();
+  }
+
   /** Makes the next letter carry the status, and go without delay. */
   repeatStatus(): void {
     this.#told = undefined;

@@ -55,12 +55,11 @@ export class Roster<C extends Change> {
     if (peer.state === "present") return;
     peer.state = "present";
     peer.awaitedRound = ++this.round;
-    peer.unansweredSinceMs = Infinity;
-    peer.repeatStatus();
+    peer.regainTouch();
     this.present = [...this.present, peer];
   }
 
-  /** Waits for the nodes that gossip newly lists as live, and returns those that it says have left. */
+  /** Waits for the nodes that gossip newly lists as live, and returns those that have left with no claim. */
   follow(members: readonly Member[], nowMs: number): Peer<C>[] {
     const nodes = new Map(members.filter(({ role }) => role === "node").map((node) => [idOf(node), node]));
     for (const [id, node] of nodes) if (id !== this.#selfId && isLive(node)) this.open(node, nowMs);
@@ -70,7 +69,9 @@ export class Roster<C extends Change> {
       if (incarnation !== undefined && incarnation !== peer.liveIncarnation) this.welcome(peer);
       peer.liveIncarnation = incarnation;
     }
-    return [...this.all()].filter((peer) => nodes.get(peer.id)?.state === "left");
+    return [...this.all()].filter(
+      (peer) => nodes.get(peer.id)?.state === "left" && peer.status.claims === NO_SLOTS,
+    );
   }
 
   /** Meets the strangers on a peer's roster, and adds its debts to the accounts of those absent here too. */

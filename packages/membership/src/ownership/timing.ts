@@ -8,7 +8,7 @@ export const FENCE_MS = 2_500;
  * peers too. What `FENCE_MS` has over `AWAKE_MS` is the allowance for the network's delay.
  */
 export const AWAKE_MS = 2_000;
-export const AWAKE_TICKS = 10;
+export const AWAKE_TICKS = 6;
 
 /** A node that none of several peers has answered for this long stops serving before they go on without it. */
 export const CUT_OFF_MS = 1_500;

@@ -13,7 +13,7 @@ export function startHandoffs<C extends Change>(
   roster: Roster<C>,
   copies: Copies,
 ): Pull[] {
-  for (const pull of copies.pulls) copies.stop(pull, slots);
+  for (const pull of copies.pulls) if (pull.purpose === "rebuild") copies.stop(pull, slots);
   // A source is fed during the move, so one that will be fed anyway costs the least.
   const preferences = [
     (peer: Peer<C>): SlotSet => peer.status.restored,
@@ -21,7 +21,7 @@ export function startHandoffs<C extends Change>(
     (): SlotSet => slots,
   ];
   const shares = new Map<Peer<C>, SlotSet>();
-  let wanted = slots & ~copies.whole;
+  let wanted = slots & ~copies.whole & ~copies.pulling("handoff");
   for (const preferred of preferences) {
     for (const peer of roster.present) {
       const share = wanted & preferred(peer) & peer.status.whole & ~roster.suspectAt(peer);
@@ -34,8 +34,9 @@ export function startHandoffs<C extends Change>(
 
 /** Starts to fill the replicas that owners have promised to feed. */
 export function startRebuilds<C extends Change>(roster: Roster<C>, copies: Copies): Pull[] {
+  const covered = copies.whole | union(copies.pulls, (pull) => pull.slots);
   return roster.present.flatMap((peer) => {
-    const lacking = peer.status.feeds & peer.status.whole & ~copies.whole & ~copies.pulling;
+    const lacking = peer.status.feeds & peer.status.whole & ~covered;
     const slots =
       lacking === NO_SLOTS ? lacking : lacking & fedOnlyBy(peer, roster) & ~roster.suspectAt(peer);
     return slots === NO_SLOTS ? [] : [copies.start(peer.process, "rebuild", slots)];
@@ -58,16 +59,12 @@ export function promiseFeeds<C extends Change>(
 }
 
 /** Ends each pull for the slots whose writes no longer all pass through here, or whose source is in doubt. */
-export function stopUnsoundPulls<C extends Change>(
-  serving: SlotSet,
-  roster: Roster<C>,
-  copies: Copies,
-): void {
+export function stopUnsoundPulls<C extends Change>(claims: SlotSet, roster: Roster<C>, copies: Copies): void {
   for (const pull of copies.pulls) {
     const source = roster.get(idOf(pull.from));
     if (source?.state !== "present") copies.stop(pull, pull.slots);
     else {
-      const watched = pull.purpose === "handoff" ? serving : fedOnlyBy(source, roster);
+      const watched = pull.purpose === "handoff" ? claims : fedOnlyBy(source, roster);
       copies.stop(pull, ~watched | roster.suspectAt(source));
     }
   }

@@ -92,7 +92,7 @@ export function namespaceCalls(
     { namespace, tag = "" }: { namespace: string; tag?: string },
     timeoutMs: number,
   ): Promise<object> {
-    return ask(nodeAt(turn++), KeyspaceService.invalidate, { namespace, tag, onlyHere: false }, timeoutMs);
+    return ask(nodeAt(turn++), KeyspaceService.invalidate, { namespace, tag }, timeoutMs);
   }
 
   /** Keys move when the topology changes, so a scan that meets a change starts over. */

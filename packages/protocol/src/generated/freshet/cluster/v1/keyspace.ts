@@ -22,8 +22,6 @@ export interface InvalidateRequest {
   namespace: string;
   /** Empty for the whole namespace. */
   tag: string;
-  /** Set by a node that passes the call on. */
-  onlyHere: boolean;
 }
 
 export interface InvalidateResponse {
@@ -57,7 +55,7 @@ export interface FollowResponse {
 }
 
 function createBaseInvalidateRequest(): InvalidateRequest {
-  return { namespace: "", tag: "", onlyHere: false };
+  return { namespace: "", tag: "" };
 }
 
 export const InvalidateRequest: MessageFns<InvalidateRequest> = {
@@ -67,9 +65,6 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
     }
     if (message.tag !== "") {
       writer.uint32(18).string(message.tag);
-    }
-    if (message.onlyHere !== false) {
-      writer.uint32(24).bool(message.onlyHere);
     }
     return writer;
   },
@@ -103,14 +98,6 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
             message.tag = reader.string();
             continue;
           }
-          case 3: {
-            if (tag !== 24) {
-              break;
-            }
-
-            message.onlyHere = reader.bool();
-            continue;
-          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -130,7 +117,6 @@ export const InvalidateRequest: MessageFns<InvalidateRequest> = {
     const message = createBaseInvalidateRequest();
     message.namespace = object.namespace ?? "";
     message.tag = object.tag ?? "";
-    message.onlyHere = object.onlyHere ?? false;
     return message;
   },
 };

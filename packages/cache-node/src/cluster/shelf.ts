@@ -1,0 +1,138 @@
+/** The node's entries as its peers see them: everything that replication and handoff read or change is here. */
+import { NONE } from "@freshet/engine";
+import { listSlots, type SlotFlags, type SlotSet } from "@freshet/membership";
+import type { Core } from "../core.js";
+import { type EntryKey, keyBytes, ownKey } from "../entries/entry-key.js";
+import { Invalidations } from "../entries/invalidations.js";
+import type { Tracker } from "../refresh/tracker.js";
+import { SERVING, type SlotState, WAITING } from "../slot-table.js";
+import type { Space } from "../spaces.js";
+import { changeBytes, type Invalidation, type KeyChange } from "./peer-change.js";
+
+const PAGE_BYTES = 256 * 1024;
+/** Entries looked at between checks of a page's size, and for one page however few of them are wanted. */
+const SCAN = { step: 16, page: 4096 };
+/** The least heat that each pass over the store sends. */
+const PASSES = [8, 3, 0];
+/** Entries sent ahead of the last pass. Each is remembered so that it is not sent again. */
+const MAX_SENT_AHEAD = 250_000;
+/** Far longer than an entry can be in transit from a peer that is still waited for. */
+const IN_TRANSIT_MS = 10_000;
+
+export type HeatCarrier = Pick<Tracker, "exportHeat" | "importHeat">;
+
+export class Shelf {
+  private readonly core: Core;
+  private readonly tracker: HeatCarrier;
+  /** The table forgets an invalidation once it has swept, when entries that it voids may still be on their way. */
+  private readonly lateInvalidations: Invalidations;
+  private aging = { version: 0, untilMs: 0 };
+
+  constructor(core: Core, tracker: HeatCarrier) {
+    this.tracker = tracker;
+    this.core = core;
+    this.lateInvalidations = new Invalidations((deltaBytes) => core.entries.store.reserve(deltaBytes));
+  }
+
+  /** The key's present state, in bytes of its own. `id` is its entry, or NONE. */
+  changeOf(space: Space, key: EntryKey, id: number): KeyChange {
+    const entry = id === NONE ? undefined : this.core.entries.record(id);
+    return { slot: key.slot, namespace: space.name, key: ownKey(keyBytes(key), key.slot), entry };
+  }
+
+  keyOnly(space: Space, key: EntryKey): KeyChange {
+    return this.changeOf(space, key, NONE);
+  }
+
+  /** Makes the key hold the change's entry, or nothing. */
+  replace({ namespace, key, entry, demand }: KeyChange): void {
+    const { spaces, entries, clock, changes, slots } = this.core;
+    const isGood =
+      entry &&
+      entry.expiresAtMs > clock.nowMs &&
+      !this.lateInvalidations.voids(namespace, entry.version, () => entry.tags);
+    const space = isGood ? spaces.open(namespace) : spaces.find(namespace);
+    if (!space) return;
+    if (isGood) {
+      const stored = entries.put(space, key, entry);
+      if (demand && stored !== NONE && slots.states[key.slot] === SERVING)
+        this.tracker.importHeat(stored, demand);
+      return;
+    }
+    const id = entries.peek(space, key);
+    if (id !== NONE) entries.store.remove(id);
+    // Only a sender that has lost the slot gets here while it is served, and loads and near caches must hear.
+    if (!entry && slots.states[key.slot] === SERVING) void changes.keyChanged(space, key, NONE, "load");
+  }
+
+  /** Stores an entry from a pull, unless the key has one. */
+  fill(change: KeyChange): void {
+    const space = this.core.spaces.find(change.namespace);
+    if (change.entry && (!space || this.core.entries.peek(space, change.key) === NONE)) this.replace(change);
+  }
+
+  find({ namespace, key }: KeyChange): Promise<KeyChange | undefined> {
+    const space = this.core.spaces.find(namespace);
+    const id = space ? this.core.entries.peek(space, key) : NONE;
+    return Promise.resolve(space && id !== NONE ? this.moving(id) : undefined);
+  }
+
+  /** Every entry of these slots. A page takes bounded work, so it may be empty. */
+  *pages(slots: SlotFlags, isHottestFirst: boolean): Generator<KeyChange[]> {
+    const { entries, clock } = this.core;
+    const { store } = entries;
+    const sentAhead = new Map<number, number>();
+    for (const leastHeat of isHottestFirst ? PASSES : [0]) {
+      let cursor = 0;
+      do {
+        const page: KeyChange[] = [];
+        let bytes = 0;
+        const visit = (id: number): void => {
+          if (!slots.has(store.slotOf(id)) || sentAhead.get(store.hashOf(id)) === store.versionOf(id)) return;
+          if (leastHeat > 0) {
+            if (store.heatOf(id) < leastHeat || sentAhead.size >= MAX_SENT_AHEAD) return;
+            sentAhead.set(store.hashOf(id), store.versionOf(id));
+          }
+          const change = this.moving(id);
+          page.push(change);
+          bytes += changeBytes(change);
+        };
+        clock.advance();
+        for (let seen = 0; seen < SCAN.page && bytes < PAGE_BYTES; seen += SCAN.step) {
+          cursor = entries.scan(cursor, SCAN.step, visit);
+          if (cursor === 0) break;
+        }
+        yield page;
+      } while (cursor !== 0);
+    }
+  }
+
+  /** Throws RESOURCE_EXHAUSTED when too many invalidations are being remembered. */
+  invalidate({ namespace, tag }: Invalidation, mayBeInTransit: boolean): void {
+    this.core.invalidate(namespace, tag);
+    if (mayBeInTransit) this.lateInvalidations.add(namespace, tag, this.core.versions.latest);
+  }
+
+  discard(slots: SlotSet): void {
+    const { slots: table, entries } = this.core;
+    const discarded = new Set(listSlots(slots));
+    entries.dropSlots(discarded);
+    // Losing a slot is what voids its loads and leases and resets near caches.
+    table.update((slot) =>
+      discarded.has(slot) && table.states[slot] === SERVING ? WAITING : (table.states[slot] as SlotState),
+    );
+  }
+
+  tidy(monotonicMs: number): void {
+    if (monotonicMs < this.aging.untilMs) return;
+    this.lateInvalidations.retire(this.aging.version);
+    this.aging = { version: this.core.versions.latest, untilMs: monotonicMs + IN_TRANSIT_MS };
+  }
+
+  private moving(id: number): KeyChange {
+    const { entries } = this.core;
+    const key = entries.keyOf(id);
+    const demand = this.tracker.exportHeat(id);
+    return { slot: key.slot, namespace: entries.spaceOf(id).name, key, entry: entries.record(id), demand };
+  }
+}

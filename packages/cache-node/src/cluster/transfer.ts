@@ -1,0 +1,106 @@
+/** One pull in progress: the stream that brings a source's entries, and lookups of those wanted sooner. */
+import { setImmediate, setTimeout } from "node:timers/promises";
+import { idOf, NO_SLOTS, type Pull, slotsToBytes } from "@freshet/membership";
+import { callUnary, messageOf } from "@freshet/protocol";
+import {
+  PeerClient,
+  PeerService,
+  type PullResponse,
+} from "@freshet/protocol/generated/freshet/cluster/v1/peer";
+import type { Host } from "@freshet/runtime";
+import type { Metadata } from "@grpc/grpc-js";
+import { paced } from "./pace.js";
+import { encodeChange, type KeyChange } from "./peer-change.js";
+
+const ATTEMPTS = 3;
+const RETRY_MS = 200;
+export const MAX_RECALL_KEYS = 1000;
+const RECALL_TIMEOUT_MS = 5000;
+
+export class Transfer {
+  private readonly pull: Pull;
+  private readonly host: Host;
+  private readonly take: (page: PullResponse) => void;
+  private readonly client: PeerClient;
+  private readonly metadata: Metadata;
+  private readonly ending = new AbortController();
+  /** Bounded by the node's waiting room, since an operation waits for each. */
+  private readonly wanted: { readonly key: KeyChange; readonly done: () => void }[] = [];
+
+  /** `take` stores a page, and throws if it is malformed. */
+  constructor(pull: Pull, host: Host, take: (page: PullResponse) => void) {
+    const { address, credentials, options, metadata } = host.peer(pull.from.address);
+    this.pull = pull;
+    this.host = host;
+    this.take = take;
+    this.client = new PeerClient(address, credentials, options);
+    this.metadata = metadata;
+  }
+
+  /** Resolves to whether every entry came. */
+  async run(): Promise<boolean> {
+    for (let attempt = 1; ; attempt++) {
+      try {
+        await this.stream();
+        return true;
+      } catch (error) {
+        if (attempt < ATTEMPTS) await setTimeout(RETRY_MS);
+        if (this.ending.signal.aborted || this.pull.slots === NO_SLOTS) return false;
+        if (attempt < ATTEMPTS) continue;
+        this.host.log.warn(`entries could not be fetched from ${this.pull.from.name}: ${messageOf(error)}`);
+        return false;
+      }
+    }
+  }
+
+  /** Resolves once the key's entry has been stored, or is known not to be coming soon. */
+  recall(key: KeyChange): Promise<void> {
+    return new Promise((done) => {
+      if (this.wanted.push({ key, done }) === 1) void this.recallWanted();
+    });
+  }
+
+  end(): void {
+    this.ending.abort();
+    this.client.close();
+  }
+
+  private async stream(): Promise<void> {
+    const { from, slots, purpose } = this.pull;
+    const request = { to: idOf(from), slots: slotsToBytes(slots), hottestFirst: purpose === "handoff" };
+    const call = this.client.pull(request, this.metadata);
+    // The loop below hears of any error but that of a cancellation which comes after it.
+    call.on("error", () => {});
+    const cancel = (): void => call.cancel();
+    this.ending.signal.addEventListener("abort", cancel);
+    try {
+      for await (const page of call as AsyncIterable<PullResponse>) await paced(() => this.take(page));
+    } finally {
+      this.ending.signal.removeEventListener("abort", cancel);
+      cancel();
+    }
+  }
+
+  /** One call at a time, with all the keys that have gathered since the last. */
+  private async recallWanted(): Promise<void> {
+    await setImmediate();
+    while (this.wanted.length > 0) {
+      const keys = this.wanted.slice(0, MAX_RECALL_KEYS).map(({ key }) => encodeChange(key));
+      const options = { metadata: this.metadata, timeoutMs: RECALL_TIMEOUT_MS, signal: this.ending.signal };
+      let answered = keys.length;
+      try {
+        const response = await callUnary(
+          this.client,
+          PeerService.recall,
+          { to: idOf(this.pull.from), keys },
+          options,
+        );
+        this.take(response);
+        answered = Math.min(answered, Math.max(1, response.answered));
+      } catch (error) {
+        this.host.log.debug(`keys could not be recalled from ${this.pull.from.name}: ${messageOf(error)}`);
+      }
+      for (const { done } of this.wanted.splice(0, answered)) done();
+    }
+  }
+}
