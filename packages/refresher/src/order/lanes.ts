@@ -72,7 +72,8 @@ export class Lanes {
   }
 
   isOldEnough(id: number, nowMs: number): boolean {
-    return nowMs - this.entries.loadedAtMs[id] >= this.minRefreshAgeMsOf(this.entries.lane[id]);
+    const ageMs = nowMs - this.entries.loadedAtMs[id];
+    return ageMs > 0 && ageMs >= this.minRefreshAgeMsOf(this.entries.lane[id]);
   }
 
   best(nowMs: number): Candidate | undefined {
