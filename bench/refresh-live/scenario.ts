@@ -10,6 +10,8 @@ export const workMs = 40;
 export const ttlMs = Math.round((dayMs * 2) / 3);
 
 export const compared = { fromMs: dayMs, toMs: 3 * dayMs };
+/** The six busiest hours of each of those days. */
+export const peaks = [1, 2].map((day) => ({ fromMs: (day + 3 / 8) * dayMs, toMs: (day + 5 / 8) * dayMs }));
 /** At night, when refresh is at its fullest. */
 export const coordinatorKilledAtMs = 3 * dayMs + 500;
 export const cut = { fromMs: 3.5 * dayMs, toMs: 3.7 * dayMs };
@@ -20,10 +22,6 @@ const noonQps = 400;
 const keyCount = 3000;
 /** Keys that are asked for once, which no cache can serve. */
 const singletonShare = 0.1;
-
-export function isPeak(atMs: number): boolean {
-  return Math.abs((atMs % dayMs) / dayMs - 0.5) < 1 / 8;
-}
 
 /** Poisson arrivals under a daily wave, for keys of Zipf popularity. */
 export function* requests(seed: number): Generator<{ atMs: number; key: string }> {

@@ -58,19 +58,25 @@ export class LoadMeter {
     );
   }
 
-  ended(origin: string, cause: LoadCause, result: OriginAnswer | OriginError, durationMs: number): void {
+  ended(
+    origin: string,
+    cause: LoadCause,
+    result: OriginAnswer | OriginError,
+    durationMs: number,
+    traceparent?: string,
+  ): void {
     const isFailure = result instanceof OriginError;
     this.#loads.inc({ origin, cause, result: isFailure ? result.fault : result.outcome });
     this.#durations.observe({ origin, cause }, durationMs / 1000);
     if (isFailure && result.fault !== "cancelled" && result.fault !== "bad_key")
-      this.#complain(origin, result);
+      this.#complain(origin, result, traceparent);
   }
 
   /** Stale answers and refreshes hide a failure from callers, so the log must tell of it, but not per load. */
-  #complain(origin: string, error: OriginError): void {
+  #complain(origin: string, error: OriginError, traceparent: string | undefined): void {
     const nowMs = performance.now();
     if (nowMs < (this.#quietUntilMs.get(origin) ?? 0)) return;
     this.#quietUntilMs.set(origin, nowMs + quietMs);
-    this.#log.warn({ origin, cause: error.message }, "loads are failing");
+    this.#log.warn({ origin, cause: error.message, traceparent }, "loads are failing");
   }
 }

@@ -1,5 +1,19 @@
 import { DEFAULT_NAMESPACE } from "@freshet/protocol";
+import { z } from "zod";
 import { choice, decimal, duration, named, section, text, type ValueOf } from "../setting.js";
+
+const refresh = choice(
+  "The order in which the origin's idle capacity reloads entries. `none` turns refresh off.",
+  ["expected-gain", "age-temperature", "cyclic", "flush", "none"],
+  "expected-gain",
+);
+
+/** `refresh: false` is what most people try first. */
+function orderForFlag(given: unknown): unknown {
+  if (typeof given !== "string" && typeof given !== "boolean") return given;
+  if (/^(false|no|off)$/i.test(String(given))) return "none";
+  return /^(true|yes|on)$/i.test(String(given)) ? refresh.fallback : given;
+}
 
 const namespace = section("Key spaces, by name. One that is not listed gets the defaults and no origin.", {
   origin: text("The origin that Fetch loads from."),
@@ -19,11 +33,7 @@ const namespace = section("Key spaces, by name. One that is not listed gets the 
     ["none", "lz4", "zstd"],
     "none",
   ),
-  refresh: choice(
-    "The order in which the origin's idle capacity reloads entries. `none` turns refresh off.",
-    ["expected-gain", "age-temperature", "cyclic", "flush", "none"],
-    "expected-gain",
-  ),
+  refresh: { ...refresh, schema: z.preprocess(orderForFlag, refresh.schema) },
   minRefreshAge: duration("An entry younger than this is not refreshed. By default a quarter of its TTL."),
   refreshIdleLimit: duration(
     "An entry unread for this long is not refreshed. By default eight times `ttl`.",

@@ -1,0 +1,131 @@
+import { createPolicy, NONE, seededRandom, Store } from "@freshet/engine";
+import { slotOf } from "@freshet/protocol";
+import { parseConfig } from "@freshet/runtime";
+import { Registry } from "prom-client";
+import { describe, expect, it } from "vitest";
+import { Core } from "../core.js";
+import { keyText, ownKey } from "../entries/entry-key.js";
+import { LoadedEntries } from "../loading/loaded-entries.js";
+import { ELSEWHERE, SERVING } from "../slot-table.js";
+import { Tracker } from "./tracker.js";
+
+const ttlMs = 60_000;
+const answer = {
+  outcome: "found",
+  isStorable: true,
+  staleWhileRevalidateMs: Infinity,
+  staleIfErrorMs: Infinity,
+  validator: "",
+  degradation: 0,
+  tags: [],
+};
+
+function node(refresh = "expected-gain") {
+  const config = parseConfig({
+    origins: { site: { grpc: "127.0.0.1:9000" } },
+    namespaces: { pages: { origin: "site", ttl: `${ttlMs}ms`, refresh } },
+  });
+  const store = new Store({ memoryBytes: 1024 * 1024, policy: createPolicy(), random: seededRandom(1) });
+  const core = new Core(config, new Registry(), store);
+  core.slots.update(() => SERVING);
+  const space = core.spaces.find("pages");
+  const counts = { savedMisses: 0 };
+  const tracker = new Tracker(core, [space], () => counts.savedMisses++);
+  const loaded = new LoadedEntries(core, tracker);
+  const keyOf = (key) => ownKey(Buffer.from(key), slotOf("pages", key));
+  const recordOf = (bytes = 1) => loaded.recordOf(space, { ...answer, value: Buffer.alloc(bytes) }, NONE);
+  const idOf = (key) => core.entries.peek(space, keyOf(key));
+  return {
+    core,
+    tracker,
+    counts,
+    idOf,
+    pass: (durationMs) => (core.clock.nowMs += durationMs),
+    load: (key, { bytes = 1, isAskedFor = true } = {}) =>
+      loaded.store(space, keyOf(key), recordOf(bytes), isAskedFor),
+    /** As a handoff or the disk tier would. */
+    receive: (key) => core.entries.put(space, keyOf(key), recordOf()),
+    write: (key) => core.entries.putPlain(space, keyOf(key), key.length, core.clock.nowMs + ttlMs),
+    read: (key) => idOf(key) !== NONE && tracker.read(space, idOf(key)),
+    takeCandidates() {
+      const keys = [];
+      for (let best = tracker.best(space); best; best = tracker.best(space)) {
+        keys.push(keyText(core.entries.keyOf(best.id)));
+        tracker.started(space, best.id);
+      }
+      return keys;
+    },
+  };
+}
+
+it("counts a hit as saved once for each TTL that no miss began", () => {
+  const { load, read, pass, counts } = node();
+  load("a");
+  pass(ttlMs / 2);
+  load("a", { isAskedFor: false });
+  read("a");
+  expect(counts.savedMisses).toBe(0);
+  pass(ttlMs * 0.75);
+  read("a");
+  read("a");
+  expect(counts.savedMisses).toBe(1);
+  pass(ttlMs * 2);
+  read("a");
+  expect(counts.savedMisses).toBe(1);
+});
+
+it("refreshes an entry from elsewhere once it is read or brings its heat", () => {
+  const { load, receive, read, pass, tracker, idOf, takeCandidates } = node();
+  load("own");
+  for (const key of ["copy", "read", "moved"]) receive(key);
+  read("read");
+  tracker.importHeat(idOf("moved"), tracker.exportHeat(idOf("own")));
+  pass(ttlMs / 2);
+  expect(takeCandidates().sort()).toEqual(["moved", "own", "read"]);
+});
+
+it.each([
+  ["was invalidated", ({ core }) => core.entries.invalidations.add("pages", "", core.versions.next())],
+  ["belongs to another node now", ({ core }) => core.slots.update(() => ELSEWHERE)],
+  ["was overwritten", ({ write }) => write("a")],
+])("does not refresh an entry that %s", (_, change) => {
+  const world = node();
+  world.load("a");
+  world.pass(ttlMs / 2);
+  change(world);
+  expect(world.takeCandidates()).toEqual([]);
+});
+
+it("keeps an expired entry for refresh, and frees it once it is idle", () => {
+  const { load, pass, tracker, core } = node();
+  load("a");
+  const sizes = Array.from({ length: 20 }, () => (pass(ttlMs / 2), tracker.sweep(), core.entries.store.size));
+  expect([sizes[2], sizes.at(-1)]).toEqual([1, 0]);
+});
+
+describe.each(["expected-gain", "cyclic"])("under eviction, with the order %s", (order) => {
+  it("follows exactly the loaded entries that the store still holds", () => {
+    const { load, write, read, pass, idOf, core, takeCandidates } = node(order);
+    const random = seededRandom(7);
+    const loadedKeys = new Set();
+    for (let step = 0; step < 20_000; step++) {
+      const [key, choice] = [`key-${Math.floor(random() * 1500)}`, random()];
+      // The largest values evict many entries at once, often the one that they replace, and so move ids.
+      const bytes = Math.floor(random() < 0.01 ? random() * 600_000 : random() * 500);
+      if (choice < 0.6) {
+        load(key, { bytes, isAskedFor: choice < 0.3 });
+        loadedKeys.add(key);
+      } else if (choice < 0.7) {
+        write(key);
+        loadedKeys.delete(key);
+      } else {
+        read(key);
+      }
+      if (step % 100 === 0) core.entries.tidy();
+    }
+    pass(ttlMs / 2);
+    const held = [...loadedKeys].filter((key) => idOf(key) !== NONE);
+    expect(held.length).toBeGreaterThan(20);
+    expect(takeCandidates().sort()).toEqual(held.sort());
+  });
+});
