@@ -1,6 +1,6 @@
 /** Loads keys from a web server. Its connections all go to one host, so no key or redirect can lead elsewhere. */
 import { messageOf, NO_BYTES } from "@freshet/protocol";
-import { type Dispatcher, Pool } from "undici";
+import type { Dispatcher, Pool } from "undici";
 import { acceptEncoding, readBody } from "./http-body.js";
 import { freshnessOf, type Headers, retryAfterMs, stricter } from "./http-freshness.js";
 import { conditionsOf, decodeValidator, encodeValidator } from "./http-validator.js";
@@ -30,13 +30,15 @@ const outcomes = new Map<number, OriginAnswer["outcome"]>([
 export class HttpOrigin implements OriginClient {
   readonly #name: string;
   readonly #template: UrlTemplate;
-  readonly #pool: Pool;
+  readonly #pool: Promise<Pool>;
 
   constructor(name: string, template: string, tls?: TlsFiles) {
     this.#name = name;
     this.#template = new UrlTemplate(template);
     // The caller's signal is the one timeout.
-    this.#pool = new Pool(this.#template.origin, { connect: { ...tls }, headersTimeout: 0, bodyTimeout: 0 });
+    const options = { connect: { ...tls }, headersTimeout: 0, bodyTimeout: 0 };
+    // Imported here, so that a node without an HTTP origin starts sooner and smaller.
+    this.#pool = import("undici").then(({ Pool }) => new Pool(this.#template.origin, options));
   }
 
   async load(request: OriginRequest, signal: AbortSignal): Promise<OriginAnswer> {
@@ -50,8 +52,8 @@ export class HttpOrigin implements OriginClient {
     }
   }
 
-  close(): Promise<void> {
-    return this.#pool.close();
+  async close(): Promise<void> {
+    await (await this.#pool).close();
   }
 
   async #follow(request: OriginRequest, signal: AbortSignal): Promise<OriginAnswer> {
@@ -91,7 +93,7 @@ export class HttpOrigin implements OriginClient {
     throw new OriginError(this.#name, "rejected", `redirected more than ${mostRedirects} times`);
   }
 
-  #get(
+  async #get(
     path: string,
     request: OriginRequest,
     conditions: Headers,
@@ -104,7 +106,7 @@ export class HttpOrigin implements OriginClient {
       ...conditions,
       ...request.traceHeaders,
     };
-    return this.#pool.request({ method: "GET", path, headers, signal });
+    return (await this.#pool).request({ method: "GET", path, headers, signal });
   }
 
   #redirectTarget(from: string, location: string): string {

@@ -282,16 +282,28 @@ export const OriginReport: MessageFns<OriginReport> = {
       writer.uint32(10).string(message.origin);
     }
     if (message.userLoads !== 0) {
-      writer.uint32(16).uint32(message.userLoads);
+      if (BigInt.asUintN(64, BigInt(message.userLoads)) !== BigInt(message.userLoads)) {
+        throw new globalThis.Error("value provided for field BigInt(message.userLoads) of type uint64 too large");
+      }
+      writer.uint32(16).uint64(BigInt(message.userLoads));
     }
     if (message.refreshes !== 0) {
-      writer.uint32(24).uint32(message.refreshes);
+      if (BigInt.asUintN(64, BigInt(message.refreshes)) !== BigInt(message.refreshes)) {
+        throw new globalThis.Error("value provided for field BigInt(message.refreshes) of type uint64 too large");
+      }
+      writer.uint32(24).uint64(BigInt(message.refreshes));
     }
     if (message.failures !== 0) {
-      writer.uint32(32).uint32(message.failures);
+      if (BigInt.asUintN(64, BigInt(message.failures)) !== BigInt(message.failures)) {
+        throw new globalThis.Error("value provided for field BigInt(message.failures) of type uint64 too large");
+      }
+      writer.uint32(32).uint64(BigInt(message.failures));
     }
     if (message.slowDowns !== 0) {
-      writer.uint32(40).uint32(message.slowDowns);
+      if (BigInt.asUintN(64, BigInt(message.slowDowns)) !== BigInt(message.slowDowns)) {
+        throw new globalThis.Error("value provided for field BigInt(message.slowDowns) of type uint64 too large");
+      }
+      writer.uint32(40).uint64(BigInt(message.slowDowns));
     }
     if (message.full !== undefined) {
       Latencies.encode(message.full, writer.uint32(50).fork()).join();
@@ -335,7 +347,7 @@ export const OriginReport: MessageFns<OriginReport> = {
               break;
             }
 
-            message.userLoads = reader.uint32();
+            message.userLoads = longToNumber(reader.uint64());
             continue;
           }
           case 3: {
@@ -343,7 +355,7 @@ export const OriginReport: MessageFns<OriginReport> = {
               break;
             }
 
-            message.refreshes = reader.uint32();
+            message.refreshes = longToNumber(reader.uint64());
             continue;
           }
           case 4: {
@@ -351,7 +363,7 @@ export const OriginReport: MessageFns<OriginReport> = {
               break;
             }
 
-            message.failures = reader.uint32();
+            message.failures = longToNumber(reader.uint64());
             continue;
           }
           case 5: {
@@ -359,7 +371,7 @@ export const OriginReport: MessageFns<OriginReport> = {
               break;
             }
 
-            message.slowDowns = reader.uint32();
+            message.slowDowns = longToNumber(reader.uint64());
             continue;
           }
           case 6: {
@@ -434,7 +446,10 @@ function createBaseLatencies(): Latencies {
 export const Latencies: MessageFns<Latencies> = {
   encode(message: Latencies, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
     if (message.count !== 0) {
-      writer.uint32(8).uint32(message.count);
+      if (BigInt.asUintN(64, BigInt(message.count)) !== BigInt(message.count)) {
+        throw new globalThis.Error("value provided for field BigInt(message.count) of type uint64 too large");
+      }
+      writer.uint32(8).uint64(BigInt(message.count));
     }
     if (message.totalMs !== 0) {
       writer.uint32(17).double(message.totalMs);
@@ -460,7 +475,7 @@ export const Latencies: MessageFns<Latencies> = {
               break;
             }
 
-            message.count = reader.uint32();
+            message.count = longToNumber(reader.uint64());
             continue;
           }
           case 2: {
@@ -789,6 +804,17 @@ type DeepPartial<T> = T extends bigint ? string | number | bigint
   : T extends ReadonlyArray<infer U> ? ReadonlyArray<DeepPartial<U>>
   : T extends {} ? { [K in keyof T]?: DeepPartial<T[K]> }
   : Partial<T>;
+
+function longToNumber(int64: { toString(): string }): number {
+  const num = globalThis.Number(int64.toString());
+  if (num > globalThis.Number.MAX_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is larger than Number.MAX_SAFE_INTEGER");
+  }
+  if (num < globalThis.Number.MIN_SAFE_INTEGER) {
+    throw new globalThis.Error("Value is smaller than Number.MIN_SAFE_INTEGER");
+  }
+  return num;
+}
 
 interface MessageFns<T> {
   encode(message: T, writer?: BinaryWriter): BinaryWriter;
