@@ -107,7 +107,10 @@ async function runCase(
     for (const [name, taken] of turns) {
       const contender = contenders.get(name) as Contender;
       const evictedBefore = await contender.evictions();
-      const turn = await takeTurn(contender, { ...work, durationMs });
+      const turn = await takeTurn(contender, {
+        ...work,
+        durationMs: round < 0 ? 3 * durationMs : durationMs,
+      });
       const evicted = (await contender.evictions()) - evictedBefore;
       if (round >= 0) taken.push({ ...turn, evicted });
     }
