@@ -5,7 +5,7 @@
  */
 import { performance } from "node:perf_hooks";
 import { NONE } from "@freshet/engine";
-import { type Backend, FreshetError, isRead, Kind, NO, type Operation } from "@freshet/protocol";
+import { type Backend, FreshetError, isRead, Kind, limits, NO, type Operation } from "@freshet/protocol";
 import type { Core } from "./core.js";
 import { keyId } from "./entries/entry-key.js";
 import { Leases } from "./leases.js";
@@ -62,6 +62,16 @@ export class Executor implements Backend {
     if (nowMs !== this.checkedAtMs) this.check(nowMs);
     if (operation.deadlineMs <= nowMs) operation.fail(tooLate());
     else this.run(operation, 0);
+  }
+
+  prepare(operations: readonly Operation[]): void {
+    const { lookAhead } = this.core.entries.store;
+    const space = this.core.spaces.find(operations[0].namespace);
+    for (const { namespace, data, start, keyEnd } of operations) {
+      if (namespace === space?.name && keyEnd - start <= limits.keyBytes)
+        lookAhead.add(space.id, data, start, keyEnd);
+    }
+    lookAhead.fetch();
   }
 
   /** For an operation that has waited. */

@@ -81,6 +81,13 @@ export class Columns {
     if (id >= this.rowCount) this.resize(Math.min(this.maxRows, id + 64 + (id >>> 3)));
   }
 
+  /** Reads these rows, to have them in the processor's cache. The result means nothing. */
+  touch(ids: Int32Array, count: number): number {
+    let sink = 0;
+    for (const column of this.columns) for (let at = 0; at < count; at++) sink ^= column[ids[at]];
+    return sink;
+  }
+
   copyRow(from: number, to: number): void {
     for (const column of this.columns) column[to] = column[from];
   }

@@ -121,4 +121,6 @@ export function mayWait({ kind }: Operation): boolean {
 export interface Backend {
   /** `nowMs` is `performance.now()`, read after the operation arrived. One reading serves a whole batch. */
   execute(operation: Operation, nowMs: number): void;
+  /** Shows it the operations that come next. They have not been checked, and it must not act on them. */
+  prepare?(operations: readonly Operation[]): void;
 }

@@ -10,11 +10,13 @@ import { Arena, type Chunk } from "./arena.js";
 import * as cell from "./cell.js";
 import { check } from "./check.js";
 import { HashIndex } from "./hash-index.js";
+import { LookAhead } from "./look-ahead.js";
 import { PackedKey } from "./packed-key.js";
 import { TimingWheel } from "./timing-wheel.js";
 import { copyIn, copyOut } from "./words.js";
 
 export abstract class Entries {
+  readonly lookAhead: LookAhead;
   protected readonly columns: Columns;
   /** NONE for an id that was freed. */
   protected readonly locations: Int32Array;
@@ -36,6 +38,8 @@ export abstract class Entries {
     const secret = Int32Array.of(random() * 2 ** 32, random() * 2 ** 32);
     this.readKey = new PackedKey(secret, this.arena, this.locations);
     this.writeKey = new PackedKey(secret, this.arena, this.locations);
+    const { readKey: key, index, columns, locations, wheel, arena } = this;
+    this.lookAhead = new LookAhead({ key, index, columns, locations, wheel, arena });
   }
 
   /** The entry's id, or NONE. The policy does not hear of it. */

@@ -36,6 +36,14 @@ export class HashIndex {
     return this.shards[this.shardOf(wanted.hash)].find(wanted);
   }
 
+  homeBucket(hash: number): number {
+    return this.shards[this.shardOf(hash)].homeBucket(hash);
+  }
+
+  guess(hash: number): number {
+    return this.shards[this.shardOf(hash)].guess(hash);
+  }
+
   /** Must come before `add`. It is separate so that the caller can count the growth before it makes room. */
   prepareFor(hash: number): void {
     const shard = this.shardOf(hash);

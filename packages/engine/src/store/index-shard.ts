@@ -51,6 +51,23 @@ export class IndexShard {
     }
   }
 
+  homeBucket(hash: number): number {
+    return this.buckets[this.homeOf(hash)];
+  }
+
+  /** The id that `find` would try first, judged by the buckets alone. */
+  guess(hash: number): number {
+    const { buckets, bucketCount } = this;
+    const tag = this.tagOf(hash);
+    for (let probes = 1, at = this.homeOf(hash); probes < MANY_PROBES; probes++) {
+      const bucket = buckets[at];
+      if ((bucket & (this.tagMask | MANY_PROBES)) === (tag | probes)) return bucket >>> this.idShift;
+      if ((bucket & MANY_PROBES) < probes) break;
+      if (++at === bucketCount) at = 0;
+    }
+    return NONE;
+  }
+
   /** There must be an empty bucket. */
   add(id: number, hash: number): void {
     const { buckets, bucketCount } = this;

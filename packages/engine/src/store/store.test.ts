@@ -1,7 +1,9 @@
 import { describe, expect, it } from "vitest";
 import { NONE } from "../columns.js";
+import { Lru } from "../policies/lru.js";
 import { seededRandom } from "../random.js";
 import { bytes, fields, patterned, TestStore } from "../testing/test-store.js";
+import { Store } from "./store.js";
 
 const KiB = 1024;
 const MiB = 1024 * KiB;
@@ -227,4 +229,18 @@ describe("scan", () => {
     expect(store.size).toBe(0);
     store.audit();
   });
+});
+
+it("is left as it was by looking ahead at keys, there or not", () => {
+  const store = new Store({
+    memoryBytes: 2 ** 20,
+    policy: (context) => new Lru(context),
+    random: seededRandom(5),
+  });
+  const keys = Array.from({ length: 200 }, (_, index) => Buffer.from(`key ${index}`));
+  for (const key of keys.slice(0, 100)) store.set(0, key, 0, key.length, key, 0, key.length, fields(), 0);
+  for (const key of keys.slice(50)) store.lookAhead.add(0, key, 0, key.length);
+  store.lookAhead.fetch();
+  store.audit();
+  expect(store.key(store.policy.evict())).toEqual(new Uint8Array(keys[0]));
 });

@@ -18,6 +18,13 @@ import { type Intake, ServedOperation } from "./intake.js";
 
 /** A batch of answers leaves when it is this large. It also bounds what a value that a client keeps can pin. */
 const BATCH_BYTES = 64 * 1024;
+/** The backend is shown this many operations ahead, so that it can overlap their cache misses. */
+const GROUP_OPERATIONS = 32;
+/**
+ * After this many, the next batch waits a turn, because only then do the answers leave. Two batches that arrived
+ * together would otherwise be answered together, and caller and server would go on taking turns to be idle.
+ */
+const YIELD_OPERATIONS = 64;
 const MAX_UNDER_WAY = 65_536;
 /** With this much unsent, no more operations are taken. */
 const PAUSE_BYTES = 1024 * 1024;
@@ -58,6 +65,8 @@ export class PipelineStream {
   private readonly backend: Backend;
   private readonly requests = new RequestBatchReader();
   private readonly responses = new ResponseBatchWriter();
+  private group: StreamOperation[] = [];
+  private groupAt = 0;
   private arrivedMs = 0;
   private unsentBytes = 0;
   private isPaused = false;
@@ -125,25 +134,40 @@ export class PipelineStream {
   }
 
   private take(nowMs: number): void {
-    const { requests, intake, arrivedMs } = this;
+    const { requests, intake } = this;
+    let taken = 0;
     this.isTaking = true;
-    while (requests.hasNext && this.hasRoom()) {
-      const operation = new StreamOperation(this);
-      operation.id = requests.next(operation, arrivedMs);
-      operation.arrivedMs = arrivedMs;
+    for (; this.hasNext() && this.hasRoom(); taken++) {
+      if (this.groupAt === this.group.length) this.readGroup();
+      const backend = this.refusals > requests.refusalsSeen ? this.afterRefusal : this.backend;
       this.underWay++;
-      intake.accept(
-        operation,
-        this.refusals > requests.refusalsSeen ? this.afterRefusal : this.backend,
-        nowMs,
-      );
+      intake.accept(this.group[this.groupAt++], backend, nowMs);
     }
     this.isTaking = false;
     this.flush();
-    if (this.isPaused === requests.hasNext) return;
-    this.isPaused = requests.hasNext;
+    const yields = taken >= YIELD_OPERATIONS;
+    if (yields) this.flushSoon();
+    if (this.isPaused === (yields || this.hasNext())) return;
+    this.isPaused = !this.isPaused;
     if (this.isPaused) this.call.pause();
     else this.call.resume();
+  }
+
+  private hasNext(): boolean {
+    return this.groupAt < this.group.length || this.requests.hasNext;
+  }
+
+  private readGroup(): void {
+    const { requests, arrivedMs } = this;
+    const group: StreamOperation[] = (this.group = []);
+    this.groupAt = 0;
+    while (requests.hasNext && group.length < GROUP_OPERATIONS) {
+      const operation = new StreamOperation(this);
+      operation.id = requests.next(operation, arrivedMs);
+      operation.arrivedMs = arrivedMs;
+      group.push(operation);
+    }
+    if (group.length > 2) this.backend.prepare?.(group);
   }
 
   /** The caller is about to send a refused operation again, and a later one must not get in ahead of it. */
