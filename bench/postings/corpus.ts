@@ -13,7 +13,7 @@ const PACKAGES = ["python3.11-doc", "postgresql-doc-15"];
 const PASSAGE_WORDS = 100;
 
 /** Unpacks the packages inside the checkout, which needs no root. */
-function install(): string {
+export function installManuals(): string {
   const folder = fileURLToPath(new URL("../results/corpus", import.meta.url));
   if (existsSync(folder)) return folder;
   const cwd = `${folder}-partial`;
@@ -41,7 +41,7 @@ export async function readPages(): Promise<string[][]> {
   const { corpus } = parseArgs({
     options: { corpus: { type: "string" }, write: { type: "boolean" } },
   }).values;
-  const folder = corpus ?? install();
+  const folder = corpus ?? installManuals();
   // Python's manual comes with its sources too, which would count every page twice.
   const files = (await listFiles(folder, console.error)).filter(
     ({ path }) => corpus ?? path.endsWith(".html"),
