@@ -6,7 +6,15 @@ import { connect } from "@freshet/client";
 import { seededRandom } from "@freshet/engine";
 import { forEach } from "../../test/support/for-each.js";
 import { hardware, median, percentile, publish, table } from "../support/figures.js";
-import { inMiB, inPercent, keyOf, type LoneNode, MiB, residentBytes, withNode } from "../support/lone-node.js";
+import {
+  inMiB,
+  inPercent,
+  keyOf,
+  type LoneNode,
+  MiB,
+  residentBytes,
+  withNode,
+} from "../support/lone-node.js";
 import { cpuMs } from "../support/peer-servers.js";
 
 const MEMORY_BYTES = 64 * MiB;
@@ -17,7 +25,8 @@ const RESTARTED_ENTRIES = 1_000_000;
 
 const random = seededRandom(1);
 const noise = Buffer.from(Uint8Array.from({ length: MiB }, () => random() * 256));
-const valueOf = (n: number, bytes: number): Buffer => noise.subarray(n % (MiB - bytes), (n % (MiB - bytes)) + bytes);
+const valueOf = (n: number, bytes: number): Buffer =>
+  noise.subarray(n % (MiB - bytes), (n % (MiB - bytes)) + bytes);
 const since = (startMs: number): string => `${((performance.now() - startMs) / 1000).toFixed(1)} s`;
 
 /** Whether it hit. A wrong value ends the run. */
@@ -62,7 +71,8 @@ async function overflow(tiered: LoneNode): Promise<string[][]> {
   const latenciesMs: number[] = [];
   while (latenciesMs.length < 5000) {
     const startMs = performance.now();
-    if (await check(cache, Math.floor(random() * ENTRIES), VALUE_BYTES)) latenciesMs.push(performance.now() - startMs);
+    if (await check(cache, Math.floor(random() * ENTRIES), VALUE_BYTES))
+      latenciesMs.push(performance.now() - startMs);
   }
   const fromDisk = ((await node.metric("freshet_disk_hits_total")) - hitsBefore) / latenciesMs.length;
   const [p50, p99] = [0.5, 0.99].map((share) => `${percentile(latenciesMs, share).toFixed(2)} ms`);

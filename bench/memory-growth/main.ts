@@ -6,7 +6,9 @@ import { hardware, median, publish, table } from "../support/figures.js";
 import { inMiB, keyOf, type LoneNode, residentBytes, withNode } from "../support/lone-node.js";
 import { cpuMs } from "../support/peer-servers.js";
 
-const { values } = parseArgs({ options: { millions: { type: "string", default: "20" }, write: { type: "boolean" } } });
+const { values } = parseArgs({
+  options: { millions: { type: "string", default: "20" }, write: { type: "boolean" } },
+});
 const LARGE = Number(values.millions) * 1e6;
 if (!(LARGE >= 1e6 && LARGE <= 30e6)) throw new Error("--millions must be from 1 to 30");
 const ROUNDS = 5;
@@ -23,15 +25,22 @@ async function grow({ node, pid, cache }: LoneNode, from: number, entries: numbe
   const stallMs = await longestStallMs();
 
   const get = async (): Promise<void> => {
-    if ((await cache.get(keyOf(Math.floor(random() * entries)))) === undefined) throw new Error("an entry was lost");
+    if ((await cache.get(keyOf(Math.floor(random() * entries)))) === undefined)
+      throw new Error("an entry was lost");
   };
   const rounds: { cpuUs: number; wallUs: number }[] = [];
   while (rounds.length < ROUNDS) {
     const [startCpuMs, startMs] = [cpuMs(pid), performance.now()];
     await forEach(0, GETS, get);
-    rounds.push({ cpuUs: (1000 * (cpuMs(pid) - startCpuMs)) / GETS, wallUs: (1000 * (performance.now() - startMs)) / GETS });
+    rounds.push({
+      cpuUs: (1000 * (cpuMs(pid) - startCpuMs)) / GETS,
+      wallUs: (1000 * (performance.now() - startMs)) / GETS,
+    });
   }
-  const [cpuUs, wallUs] = [median(rounds.map(({ cpuUs }) => cpuUs)), median(rounds.map(({ wallUs }) => wallUs))];
+  const [cpuUs, wallUs] = [
+    median(rounds.map(({ cpuUs }) => cpuUs)),
+    median(rounds.map(({ wallUs }) => wallUs)),
+  ];
   return { entries, stallMs, cpuUs, wallUs, resident: residentBytes(pid) };
 }
 

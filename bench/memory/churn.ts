@@ -10,7 +10,12 @@ const filler = Buffer.alloc(100 * 1024, "v");
 const phases = [
   { name: "100 B", capacities: 1.5, callers: 256, lengthOf: () => 100 },
   { name: "then 100 KiB", capacities: 3, callers: 8, lengthOf: () => filler.length },
-  { name: "then 16 B to 16 KiB", capacities: 10, callers: 64, lengthOf: (n: number) => Math.floor(16 * 1024 ** ((n * 0.618034) % 1)) },
+  {
+    name: "then 16 B to 16 KiB",
+    capacities: 10,
+    callers: 64,
+    lengthOf: (n: number) => Math.floor(16 * 1024 ** ((n * 0.618034) % 1)),
+  },
   { name: "then 100 B", capacities: 1.5, callers: 256, lengthOf: () => 100 },
 ];
 
@@ -23,7 +28,8 @@ export function churnTable(): Promise<string> {
       for (let bytes = 0; bytes < capacities * MEMORY_BYTES; end++) bytes += keyOf(0).length + lengthOf(end);
       await forEach(first, end, (n) => cache.set(keyOf(n), filler.subarray(0, lengthOf(n))), callers);
       first = end;
-      const share = async (metric: string): Promise<string> => inPercent((await node.metric(metric)) / MEMORY_BYTES);
+      const share = async (metric: string): Promise<string> =>
+        inPercent((await node.metric(metric)) / MEMORY_BYTES);
       rows.push([
         name,
         `${capacities}x`,
@@ -33,6 +39,16 @@ export function churnTable(): Promise<string> {
         inMiB(residentBytes(pid, "peak") - MEMORY_BYTES),
       ]);
     }
-    return table(["Values", "Written", "Keys and values", "All that is counted", "Resident beyond `memory`", "At its peak so far"], rows);
+    return table(
+      [
+        "Values",
+        "Written",
+        "Keys and values",
+        "All that is counted",
+        "Resident beyond `memory`",
+        "At its peak so far",
+      ],
+      rows,
+    );
   });
 }

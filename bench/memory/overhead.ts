@@ -15,7 +15,12 @@ const valueOf = (n: number): string => values[n % values.length];
 
 type Fill = (from: number, to: number) => Promise<void>;
 
-async function measure(name: string, pid: number, fill: Fill, evictions: () => Promise<number>): Promise<string[]> {
+async function measure(
+  name: string,
+  pid: number,
+  fill: Fill,
+  evictions: () => Promise<number>,
+): Promise<string[]> {
   const resident = [residentBytes(pid)];
   for (const half of [0, 1]) {
     await fill((half * ENTRIES) / 2, ((half + 1) * ENTRIES) / 2);
@@ -32,7 +37,12 @@ async function measure(name: string, pid: number, fill: Fill, evictions: () => P
 }
 
 /** Fills a peer through its text protocol, in which every stored entry earns the same reply. */
-async function measurePeer(name: string, server: PeerServer, set: (n: number) => string, reply: string): Promise<string[]> {
+async function measurePeer(
+  name: string,
+  server: PeerServer,
+  set: (n: number) => string,
+  reply: string,
+): Promise<string[]> {
   const socket = createConnection(server.port, "127.0.0.1").setEncoding("latin1");
   let replies = "";
   socket.on("data", (text: string) => (replies += text));
@@ -57,7 +67,8 @@ export async function overheadTable(): Promise<string> {
   const rows = [
     await withNode({ memory: `${MEMORY_MIB}MiB` }, ({ node, pid, cache }) => {
       const options = { ttlMs: TTL_SECONDS * 1000 };
-      const fill: Fill = (from, to) => forEach(from, to, (n) => cache.set(keyOf(n), buffers[n % buffers.length], options));
+      const fill: Fill = (from, to) =>
+        forEach(from, to, (n) => cache.set(keyOf(n), buffers[n % buffers.length], options));
       return measure("Freshet", pid, fill, async () => ENTRIES - (await node.metric("freshet_entries")));
     }),
     await measurePeer(
@@ -66,7 +77,15 @@ export async function overheadTable(): Promise<string> {
       (n) => `set ${keyOf(n)} 0 ${TTL_SECONDS} ${valueOf(n).length}\r\n${valueOf(n)}\r\n`,
       "STORED\r\n",
     ),
-    await measurePeer("Redis", await startRedis(MEMORY_MIB), (n) => `SET ${keyOf(n)} ${valueOf(n)} EX ${TTL_SECONDS}\r\n`, "+OK\r\n"),
+    await measurePeer(
+      "Redis",
+      await startRedis(MEMORY_MIB),
+      (n) => `SET ${keyOf(n)} ${valueOf(n)} EX ${TTL_SECONDS}\r\n`,
+      "+OK\r\n",
+    ),
   ];
-  return table(["Server", "Bytes an entry, from empty", "For the second million", "Resident, empty", "Resident, full"], rows);
+  return table(
+    ["Server", "Bytes an entry, from empty", "For the second million", "Resident, empty", "Resident, full"],
+    rows,
+  );
 }

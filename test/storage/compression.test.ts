@@ -3,7 +3,8 @@ import { expect, it } from "vitest";
 import { waitFor } from "../support/cluster.js";
 import { clientForTest, clusterForTest, range } from "./set-up.js";
 
-const json = (length) => JSON.stringify(range(length / 10).map((id) => ({ id, name: "thing" }))).slice(0, length);
+const json = (length) =>
+  JSON.stringify(range(length / 10).map((id) => ({ id, name: "thing" }))).slice(0, length);
 
 it("stores less, unseen by callers, and reads it back under another setting", async () => {
   const namespaces = { lz4: { compression: "lz4" }, zstd: { compression: "zstd" } };
@@ -27,7 +28,11 @@ it("stores less, unseen by callers, and reads it back under another setting", as
 
     // Neither the compression nor the decompression that these begin may outlive the write behind it.
     await texts.set("raced", values.large);
-    const [read] = await Promise.all([texts.get("raced"), texts.set("raced", values.large), texts.set("raced", "41")]);
+    const [read] = await Promise.all([
+      texts.get("raced"),
+      texts.set("raced", values.large),
+      texts.set("raced", "41"),
+    ]);
     expect([read === values.large, await texts.increment("raced")]).toEqual([true, 42]);
     await expect(texts.increment("small")).rejects.toThrow(/not a counter/);
 

@@ -27,7 +27,8 @@ const TAGS = 8;
 const CALLERS = 16;
 
 /** A key's values are numbered. Together they are about twice `memory`. */
-const valueOf = (key: number, serial: number): string => `${key} ${serial} `.padEnd(2000 + 16 * key, `${serial},`);
+const valueOf = (key: number, serial: number): string =>
+  `${key} ${serial} `.padEnd(2000 + 16 * key, `${serial},`);
 
 export async function runCrashes(seed: number, endings: readonly Ending[]): Promise<Map<Ending, Tally>> {
   const random = seededRandom(seed);
@@ -41,7 +42,9 @@ export async function runCrashes(seed: number, endings: readonly Ending[]): Prom
     if (kind > 1) allowed[key].add(mine);
     // An entry that is set to last a millisecond must be gone by the next start.
     const options = { ttlMs: kind === 1 ? 1 : 3_600_000, tags: [`tag${key % TAGS}`] };
-    await (kind === 0 ? cache.delete(`k${key}`) : cache.set(`k${key}`, Buffer.from(valueOf(key, mine)), options));
+    await (kind === 0
+      ? cache.delete(`k${key}`)
+      : cache.set(`k${key}`, Buffer.from(valueOf(key, mine)), options));
     allowed[key] = new Set(kind > 1 ? [mine] : []);
   }
 

@@ -31,14 +31,20 @@ describe("an entry that memory has evicted", () => {
 
   it("takes part in conditional writes, increments and touches", async () => {
     const texts = space("writes");
-    const [version] = await Promise.all(["cas", "absent", "count", "touch"].map((key) => texts.set(key, "41")));
+    const [version] = await Promise.all(
+      ["cas", "absent", "count", "touch"].map((key) => texts.set(key, "41")),
+    );
     await flush(cache);
     expect(await texts.compareAndSet("cas", version, "new")).toBeGreaterThan(version);
     expect(await texts.setIfAbsent("absent", "new")).toBeUndefined();
     expect(await texts.increment("count")).toBe(42);
     expect(await texts.touch("touch", { ttlMs: 1e9 })).toBe(true);
     await flush(cache);
-    expect(await Promise.all(["cas", "absent", "count"].map((key) => texts.get(key)))).toEqual(["new", "41", "42"]);
+    expect(await Promise.all(["cas", "absent", "count"].map((key) => texts.get(key)))).toEqual([
+      "new",
+      "41",
+      "42",
+    ]);
     expect((await texts.getEntry("touch")).ttlMs).toBeGreaterThan(9e8);
   });
 
@@ -75,7 +81,11 @@ describe("an entry that memory has evicted", () => {
     await cleared.set("after", "v");
     await flush(cache);
     expect((await tagged.scan()).keys).not.toContain("a");
-    expect(await Promise.all(["a", "b", "after"].map((key) => tagged.get(key)))).toEqual([undefined, "v", "v"]);
+    expect(await Promise.all(["a", "b", "after"].map((key) => tagged.get(key)))).toEqual([
+      undefined,
+      "v",
+      "v",
+    ]);
     expect(await Promise.all(["before", "after"].map((key) => cleared.get(key)))).toEqual([undefined, "v"]);
   });
 
@@ -87,7 +97,11 @@ describe("an entry that memory has evicted", () => {
     await forEach(300, 400, (n) => texts.set(`k${n}`, "v"));
     const listed = [];
     for await (const key of texts.keys({ limit: 70 })) listed.push(key);
-    expect(listed.sort()).toEqual(range(400).map((n) => `k${n}`).sort());
+    expect(listed.sort()).toEqual(
+      range(400)
+        .map((n) => `k${n}`)
+        .sort(),
+    );
   });
 });
 
@@ -104,7 +118,10 @@ it("refreshes entries that are on disk, with no caller asking", async () => {
   await flush(cache);
   expect(origin.requests).toHaveLength(10);
   await cluster.add("refresher");
-  await waitFor("every key's refresh", () => new Set(origin.requests.slice(10).map(({ key }) => key)).size === 10);
+  await waitFor(
+    "every key's refresh",
+    () => new Set(origin.requests.slice(10).map(({ key }) => key)).size === 10,
+  );
 });
 
 it.runIf(existsSync("/dev/full"))("goes on in memory when the disk is full, and says so", async () => {

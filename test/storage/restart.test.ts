@@ -20,7 +20,10 @@ it("brings a node back with its entries and their ages, and refuses a second pro
   await expect(addNode(1)).rejects.toThrow(/is in use by another process/);
 
   await cluster.restart(node);
-  await waitFor("memory to refill unasked", async () => (await node.metric("freshet_entries")) > 0.9 * inMemory);
+  await waitFor(
+    "memory to refill unasked",
+    async () => (await node.metric("freshet_entries")) > 0.9 * inMemory,
+  );
   const { texts } = await clientForTest(node.address);
   const awayMs = Date.now() - writtenByMs;
   const entry = await texts.getEntry("on disk");

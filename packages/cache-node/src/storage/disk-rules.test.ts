@@ -18,7 +18,9 @@ it.each([
     expect(rules.bytes).toBeLessThanOrEqual(maxBytes);
 
     const [namespace, tags, position] = [`n${pick(5)}`, pick(3) ? [`t${pick(50)}`] : [], pick(end)];
-    const isVoid = made.some(([name, tag, at]) => name === namespace && position < at && ["", ...tags].includes(tag));
+    const isVoid = made.some(
+      ([name, tag, at]) => name === namespace && position < at && ["", ...tags].includes(tag),
+    );
     if (isVoid || maxBytes === 1e6) expect(rules.voids(namespace, tags, position)).toBe(isVoid);
     expect(rules.voids(namespace, tags, end)).toBe(false);
   }
