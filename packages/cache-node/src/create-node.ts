@@ -11,22 +11,25 @@ import { Followers } from "./followers.js";
 import { startHousekeeping } from "./housekeeping.js";
 import { keyspaceService } from "./keyspace-service.js";
 import { createLoading } from "./loading/create-loading.js";
+import { openStorage } from "./storage/open-storage.js";
 import { registerStoreMetrics } from "./store-metrics.js";
 
 /** Unguessable, because it seeds the index's hash. */
 const random = (): number => randomInt(2 ** 32) / 2 ** 32;
 
-export function createNode(host: Host, gossip: Gossip): Service {
+export async function createNode(host: Host, gossip: Gossip): Promise<Service> {
   const { config, metrics } = host;
   const store = createStore(config, metrics, random);
   const core = new Core(config, metrics, store);
   const executor = new Executor(core);
-  const loading = createLoading(host, gossip, core, executor);
+  const disk = await openStorage(host, core);
+  if (disk) executor.tiers.push(disk);
+  const loading = createLoading(host, gossip, core, executor, disk);
   const door = new FrontDoor(host, { instance: instanceOf(gossip.self), backend: executor });
-  const ownership = createOwnership({ host, gossip, core, executor, door, tracker: loading.tracker });
+  const ownership = createOwnership({ host, gossip, core, executor, door, tracker: loading.tracker, disk });
   const followers = new Followers(core, () => ownership.check(performance.now()));
   executor.ownership = ownership;
-  host.addService(KeyspaceService, keyspaceService(core, ownership, followers));
+  host.addService(KeyspaceService, keyspaceService(core, ownership, followers, disk));
   registerStoreMetrics(metrics, store);
 
   const follow = (): void => door.links.follow(topologyOf(gossip.members()));
@@ -45,6 +48,7 @@ export function createNode(host: Host, gossip: Gossip): Service {
       followers.close();
       await ownership.close();
       stopHousekeeping();
+      await disk?.close(ownership.memento());
     },
   };
 }

@@ -15,6 +15,7 @@ import { PeerService } from "@freshet/protocol/generated/freshet/cluster/v1/peer
 import type { FrontDoor, Host, Service } from "@freshet/runtime";
 import type { Core } from "../core.js";
 import type { Executor, OwnershipCheck } from "../executor.js";
+import type { DiskTier } from "../storage/disk-tier.js";
 import { peerService } from "./peer-service.js";
 import { decodeMemento, encodeMemento } from "./peer-wire.js";
 import { type HeatCarrier, Shelf } from "./shelf.js";
@@ -29,7 +30,7 @@ export interface Ownership extends OwnershipCheck, Service {
   readonly isMoving: boolean;
   /** Resolves once the invalidation holds on every node. */
   invalidate(namespace: string, tag: string): Promise<void>;
-  /** After `close`, what to store with the entries and hand back as `restart.memento`. */
+  /** After `close`, what to store with the entries for the next run. */
   memento(): Uint8Array | undefined;
 }
 
@@ -40,23 +41,14 @@ export interface NodeParts {
   readonly executor: Executor;
   readonly door: FrontDoor;
   readonly tracker: HeatCarrier;
-  /** `admit` is called at most once, with the slots whose entries from the last run are still good. */
-  readonly restart?: { readonly memento: Uint8Array; admit(slots: number[]): void };
+  readonly disk?: DiskTier;
 }
 
-export function createOwnership({
-  host,
-  gossip,
-  core,
-  executor,
-  door,
-  tracker,
-  restart,
-}: NodeParts): Ownership {
-  const shelf = new Shelf(core, tracker);
-  const restored = restart && {
-    memento: decodeMemento(restart.memento),
-    admit: (slots: number[]) => restart.admit(slots),
+export function createOwnership({ host, gossip, core, executor, door, tracker, disk }: NodeParts): Ownership {
+  const shelf = new Shelf(core, tracker, disk);
+  const restored = disk?.memento && {
+    memento: decodeMemento(disk.memento),
+    admit: (slots: number[]) => void disk.admit(slots),
   };
   // Its streams may hold writes that their callers have since made elsewhere, and then overwritten.
   const onSupplanted = (): void =>

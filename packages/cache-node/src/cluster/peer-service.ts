@@ -12,7 +12,6 @@ import type {
 import type { ServerWritableStream } from "@grpc/grpc-js";
 import type { Core } from "../core.js";
 import type { ClusterMetrics } from "./cluster-metrics.js";
-import { paced } from "./pace.js";
 import { changeBytes, decodeKeyChange, encodeChange, type KeyChange } from "./peer-change.js";
 import { decodeSlots } from "./peer-wire.js";
 import type { Shelf } from "./shelf.js";
@@ -45,7 +44,7 @@ export function peerService(core: Core, shelf: Shelf, node: Addressee, metrics: 
     call.once("cancelled", () => written());
     while (!call.cancelled) {
       checkAddressee(to);
-      const page = await paced(() => pages.next());
+      const page = await pages.next();
       if (page.done) return;
       for (let rest = page.value; rest.length > 0 && !call.cancelled;) {
         const count = countThatFit(rest);

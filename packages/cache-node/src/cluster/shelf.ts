@@ -3,10 +3,14 @@ import { NONE } from "@freshet/engine";
 import { listSlots, type SlotFlags, type SlotSet } from "@freshet/membership";
 import type { Core } from "../core.js";
 import { type EntryKey, keyBytes, ownKey } from "../entries/entry-key.js";
+import { recordOf } from "../entries/entry-record.js";
 import { Invalidations } from "../entries/invalidations.js";
 import type { Tracker } from "../refresh/tracker.js";
 import { SERVING, type SlotState, WAITING } from "../slot-table.js";
 import type { Space } from "../spaces.js";
+import type { DiskRecord } from "../storage/disk-store.js";
+import { type DiskTier, heatOf, keyOf } from "../storage/disk-tier.js";
+import { paced } from "./pace.js";
 import { changeBytes, type Invalidation, type KeyChange } from "./peer-change.js";
 
 const PAGE_BYTES = 256 * 1024;
@@ -24,11 +28,13 @@ export type HeatCarrier = Pick<Tracker, "exportHeat" | "importHeat">;
 export class Shelf {
   private readonly core: Core;
   private readonly tracker: HeatCarrier;
+  private readonly disk: DiskTier | undefined;
   /** The table forgets an invalidation once it has swept, when entries that it voids may still be on their way. */
   private readonly lateInvalidations: Invalidations;
   private aging = { version: 0, untilMs: 0 };
 
-  constructor(core: Core, tracker: HeatCarrier) {
+  constructor(core: Core, tracker: HeatCarrier, disk?: DiskTier) {
+    this.disk = disk;
     this.tracker = tracker;
     this.core = core;
     this.lateInvalidations = new Invalidations((deltaBytes) => core.entries.store.reserve(deltaBytes));
@@ -52,6 +58,8 @@ export class Shelf {
       entry.expiresAtMs > clock.nowMs &&
       !this.lateInvalidations.voids(namespace, entry.version, () => entry.tags);
     const space = isGood ? spaces.open(namespace) : spaces.find(namespace);
+    // The disk may hold entries of a namespace that memory has not heard of.
+    this.disk?.disk.forget(key.slot, namespace, keyBytes(key));
     if (!space) return;
     if (isGood) {
       const stored = entries.put(space, key, entry);
@@ -59,26 +67,39 @@ export class Shelf {
         this.tracker.importHeat(stored, demand);
       return;
     }
-    const id = entries.peek(space, key);
-    if (id !== NONE) entries.store.remove(id);
+    entries.remove(space, key);
     // Only a sender that has lost the slot gets here while it is served, and loads and near caches must hear.
     if (!entry && slots.states[key.slot] === SERVING) void changes.keyChanged(space, key, NONE, "load");
   }
 
   /** Stores an entry from a pull, unless the key has one. */
   fill(change: KeyChange): void {
+    if (this.disk?.disk.has(change.slot, change.namespace, keyBytes(change.key))) return;
     const space = this.core.spaces.find(change.namespace);
     if (change.entry && (!space || this.core.entries.peek(space, change.key) === NONE)) this.replace(change);
   }
 
-  find({ namespace, key }: KeyChange): Promise<KeyChange | undefined> {
+  async find({ namespace, key }: KeyChange): Promise<KeyChange | undefined> {
     const space = this.core.spaces.find(namespace);
     const id = space ? this.core.entries.peek(space, key) : NONE;
-    return Promise.resolve(space && id !== NONE ? this.moving(id) : undefined);
+    if (id !== NONE) return this.moving(id);
+    const record = await this.disk?.disk.get(key.slot, namespace, keyBytes(key));
+    return record && this.movingFromDisk(record)[0];
   }
 
-  /** Every entry of these slots. A page takes bounded work, so it may be empty. */
-  *pages(slots: SlotFlags, isHottestFirst: boolean): Generator<KeyChange[]> {
+  /**
+   * Every entry of these slots. The disk comes last, so it also has those that were evicted meanwhile. A page
+   * takes bounded work, so it may be empty.
+   */
+  async *pages(slots: SlotFlags, isHottestFirst: boolean): AsyncGenerator<KeyChange[]> {
+    const inMemory = this.memoryPages(slots, isHottestFirst);
+    for (let page; !(page = await paced(() => inMemory.next())).done;) yield page.value;
+    for await (const records of this.disk?.pages((slot) => slots.has(slot)) ?? []) {
+      yield await paced(() => records.flatMap((record) => this.movingFromDisk(record)));
+    }
+  }
+
+  private *memoryPages(slots: SlotFlags, isHottestFirst: boolean): Generator<KeyChange[]> {
     const { entries, clock } = this.core;
     const { store } = entries;
     const sentAhead = new Map<number, number>();
@@ -127,6 +148,13 @@ export class Shelf {
     if (monotonicMs < this.aging.untilMs) return;
     this.lateInvalidations.retire(this.aging.version);
     this.aging = { version: this.core.versions.latest, untilMs: monotonicMs + IN_TRANSIT_MS };
+  }
+
+  private movingFromDisk(record: DiskRecord): KeyChange[] {
+    if (!this.disk?.isLive(record)) return [];
+    const { slot, namespace, value } = record;
+    const demand = heatOf(record, this.core.clock.nowMs);
+    return [{ slot, namespace, key: keyOf(record), entry: recordOf(value, record), demand }];
   }
 
   private moving(id: number): KeyChange {

@@ -7,6 +7,7 @@
  */
 import { setImmediate as nextTurn } from "node:timers/promises";
 import { NONE } from "@freshet/engine";
+import type { Heat } from "@freshet/refresher/order";
 import type { Config, Log } from "@freshet/runtime";
 import type { Core } from "../core.js";
 import { readAnnex } from "../entries/annex.js";
@@ -129,13 +130,8 @@ export class DiskTier implements Tier, LowerTier {
     const key = keyOf(record);
     if (space === undefined || entries.peek(space, key) !== NONE) return false;
     const id = entries.restore(space, key, record);
-    const { demand } = record;
-    if (id !== NONE && demand) {
-      this.tracker?.importHeat(id, {
-        visits: demand.visits,
-        idleMs: Math.max(0, clock.nowMs - demand.readAtMs),
-      });
-    }
+    const heat = heatOf(record, clock.nowMs);
+    if (id !== NONE && heat) this.tracker?.importHeat(id, heat);
     return id !== NONE;
   }
 
@@ -209,6 +205,10 @@ export class DiskTier implements Tier, LowerTier {
     this.core.entries.store.reserve(bytes - this.reservedBytes);
     this.reservedBytes = bytes;
   }
+}
+
+export function heatOf({ demand }: DiskRecord, nowMs: number): Heat | undefined {
+  return demand && { visits: demand.visits, idleMs: Math.max(0, nowMs - demand.readAtMs) };
 }
 
 export function keyOf({ key, slot }: DiskRecord): EntryKey {
