@@ -110,7 +110,7 @@ it("refreshes entries that are on disk, with no caller asking", async () => {
   onTestFinished(() => origin.close());
   const { cluster, addNode } = await clusterForTest({
     refreshTick: "100ms",
-    origins: { source: { ...origin.config, maxQps: 500 } },
+    origins: { source: { ...origin.config, maxQps: 500, latency: { low: "1s", high: "2s" } } },
     namespaces: { texts: { origin: "source", ttl: "1h", minRefreshAge: "200ms" } },
   });
   const { cache, texts } = await clientForTest((await addNode(1)).address);
