@@ -61,21 +61,16 @@ function ceiling({ length, keyCount, keys, timesMs }: Trace, ttlMs: number): num
 }
 
 function paperTables(trace: Trace): string {
-  const throughputs = [100, 150, 200];
-  const header = [
-    "TTL",
-    "MRA",
-    "none",
-    "flush",
-    ...refreshing.flatMap((order) => throughputs.map((rate) => `${order} ${rate}`)),
-  ];
+  // The paper's columns, and one more for the default.
+  const columns = refreshing.flatMap((order) =>
+    (order === "expected-gain" ? [150] : [100, 150, 200]).map((rate) => ({ order, rate })),
+  );
+  const header = ["TTL", "MRA", "none", "flush", ...columns.map(({ order, rate }) => `${order} ${rate}`)];
   const rows = [8, 16, 24].flatMap((ttlHours) => {
     const baselines = [run(trace, "none", ttlHours), run(trace, "flush", ttlHours)];
     return [2, 4, 8].map((divisor) => {
       console.error(`Replaying with a TTL of ${ttlHours} h and an MRA of TTL/${divisor}`);
-      const results = refreshing.flatMap((order) =>
-        throughputs.map((rate) => run(trace, order, ttlHours, divisor, rate)),
-      );
+      const results = columns.map(({ order, rate }) => run(trace, order, ttlHours, divisor, rate));
       return { labels: [ttlHours, `TTL/${divisor}`], results: [...baselines, ...results] };
     });
   });

@@ -2,21 +2,14 @@
  * The host that a policy and a refresh order have in a node, without the values. An entry's id is its key's
  * number in the trace. Every entry has the same TTL, so a queue in order of loading stands in for the wheel.
  */
-import {
-  Columns,
-  LinkedLists,
-  mix32,
-  NONE,
-  type Policy,
-  type PolicyFactory,
-  seededRandom,
-} from "@freshet/engine";
+import { LinkedLists, mix32, NONE, type Policy, type PolicyFactory, seededRandom } from "@freshet/engine";
 import {
   type RefreshOrder,
   type RefreshOrderName,
   RefreshOrders,
   type RefreshSettings,
 } from "@freshet/refresher/order";
+import { FixedColumns } from "./fixed-columns.js";
 
 export interface Capacity {
   readonly amount: number;
@@ -51,8 +44,7 @@ export class SimulatedCache {
   private nowMs = 0;
 
   constructor(keyCount: number, { policy, capacity, freshness, seed = 0 }: CacheSetup) {
-    const columns = new Columns(keyCount);
-    columns.resize(keyCount);
+    const columns = new FixedColumns(keyCount);
     this.weights = new Uint32Array(keyCount);
     this.loadedAtMs = new Float64Array(keyCount);
     this.ttlMs = freshness?.ttlMs ?? Infinity;

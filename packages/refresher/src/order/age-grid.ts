@@ -52,10 +52,18 @@ export class AgeGrid {
     this.buckets.rename(this.bucketOf(to), from, to);
   }
 
-  /** Brings ages up to date, and returns the least age whose entries are all old enough to refresh. */
-  advance(nowMs: number): number {
+  advance(nowMs: number): void {
     this.advanceTo(this.epochAt(nowMs));
-    return this.epoch - this.epochAt(nowMs - this.minRefreshAgeMs) + 1;
+  }
+
+  isOldEnough(id: number, nowMs: number): boolean {
+    const ageMs = nowMs - this.entries.loadedAtMs[id];
+    return ageMs > 0 && ageMs >= this.minRefreshAgeMs;
+  }
+
+  /** Whether the first entry of a bucket may be refreshed. Those behind it are at most an epoch younger. */
+  isDue(row: number, age: number, nowMs: number): boolean {
+    return age >= 0 && this.count(row, age) > 0 && this.isOldEnough(this.first(row, age), nowMs);
   }
 
   /** The age of the row's oldest entry, or -1. */
@@ -76,7 +84,8 @@ export class AgeGrid {
 
   /** The share of its TTL that an entry of this age has used: 1 or more once it has expired. */
   usedShare(age: number): number {
-    return (age * this.epochMs) / this.ttlMs;
+    // Entries of the current epoch are not quite new, and must not score zero.
+    return (Math.max(age, 0.5) * this.epochMs) / this.ttlMs;
   }
 
   private epochAt(timeMs: number): number {

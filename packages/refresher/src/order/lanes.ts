@@ -72,27 +72,26 @@ export class Lanes {
   }
 
   isOldEnough(id: number, nowMs: number): boolean {
-    const ageMs = nowMs - this.entries.loadedAtMs[id];
-    return ageMs > 0 && ageMs >= this.minRefreshAgeMsOf(this.entries.lane[id]);
+    return this.grids.get(this.entries.lane[id])?.isOldEnough(id, nowMs) ?? false;
   }
 
   best(nowMs: number): Candidate | undefined {
     const kept = this.leader;
-    const isCurrent = kept?.atMs === nowMs && kept.grid.count(kept.row, kept.age) > 0;
+    const isCurrent = kept?.atMs === nowMs && kept.grid.isDue(kept.row, kept.age, nowMs);
     const leader = (this.leader = isCurrent ? kept : this.findLeader(nowMs));
     return leader && { id: leader.grid.first(leader.row, leader.age), score: leader.score };
   }
 
   countCandidates(nowMs: number, histogram: number[] | Uint32Array): void {
-    this.eachBucket(nowMs, true, (grid, row, age, urgency) => {
+    this.eachBucket(nowMs, (grid, row, age, urgency) => {
       const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
-      if (score > 0) histogram[scoreBin(score)] += grid.count(row, age);
+      if (grid.isDue(row, age, nowMs)) histogram[scoreBin(score)] += grid.count(row, age);
     });
   }
 
   show(nowMs: number): AgeTemperatureGrid {
     const shown = emptyGrid(this.ranking.temperatureCount);
-    this.eachBucket(nowMs, false, (grid, row, age) => {
+    this.eachBucket(nowMs, (grid, row, age) => {
       const column = Math.floor(Math.min(grid.usedShare(age), 1) * shownColumnsPerTtl);
       shown.counts[this.ranking.temperatureOf(row)][column] += grid.count(row, age);
     });
@@ -109,11 +108,11 @@ export class Lanes {
   private findLeader(nowMs: number): Leader | undefined {
     let leader: Leader | undefined;
     for (const [lane, grid] of this.grids) {
-      const leastAge = grid.advance(nowMs);
+      grid.advance(nowMs);
       const urgency = 1 / shareOf(lane);
       for (let row = 0; row < this.ranking.rowCount; row++) {
         const age = grid.oldestAgeIn(row);
-        if (age < leastAge) continue;
+        if (!grid.isDue(row, age, nowMs)) continue;
         const score = this.ranking.score(row, grid.usedShare(age), grid.ttlMs) * urgency;
         if (score > (leader?.score ?? 0)) leader = { atMs: nowMs, grid, row, age, score };
       }
@@ -121,12 +120,12 @@ export class Lanes {
     return leader;
   }
 
-  private eachBucket(nowMs: number, onlyOldEnough: boolean, visit: Visit): void {
+  private eachBucket(nowMs: number, visit: Visit): void {
     for (const [lane, grid] of this.grids) {
-      const leastAge = grid.advance(nowMs);
+      grid.advance(nowMs);
       const urgency = 1 / shareOf(lane);
       for (let row = 0; row < this.ranking.rowCount; row++) {
-        for (let age = grid.oldestAgeIn(row); age >= (onlyOldEnough ? leastAge : 0); age--) {
+        for (let age = grid.oldestAgeIn(row); age >= 0; age--) {
           if (grid.count(row, age) > 0) visit(grid, row, age, urgency);
         }
       }

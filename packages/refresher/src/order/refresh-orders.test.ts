@@ -35,7 +35,7 @@ describe.each(refreshing)("%s", (name) => {
     expect(takeAll(0.27)).toEqual([1]);
   });
 
-  it.each([0.6, 3])("keeps to a minimum refresh age of %f TTLs", (ttls) => {
+  it.each([0.002, 0.6, 3])("keeps to a minimum refresh age of %f TTLs", (ttls) => {
     const { load, takeAll } = setUp(name, { minRefreshAgeMs: ttls * 3_600_000 });
     load(1, 0);
     expect(takeAll(ttls - 0.001)).toEqual([]);

@@ -2,7 +2,7 @@
 import { noSeparator, splitCells } from "./cells.js";
 import type { Layout } from "./header.js";
 import { longestLine } from "./lines.js";
-import { parseSize } from "./numbers.js";
+import { NumberReader, parseSize } from "./numbers.js";
 import { TimeReader } from "./times.js";
 import { excerpt, TraceError } from "./trace.js";
 import type { TraceBuilder } from "./trace-builder.js";
@@ -45,7 +45,7 @@ export function commonLog(): Format {
 export function delimited(separator: string, layout: Layout, header?: readonly string[]): Format {
   const { width, key, time, date, size } = layout;
   const leastWidth = Math.max(key, time ?? 0, size ?? 0) + 1;
-  const times = new TimeReader(layout.timeUnit, separator === ";");
+  const times = new TimeReader(layout.timeUnit, new NumberReader(separator === ";" ? "," : "."));
   let unfinished = "";
 
   function timeOf(cells: readonly string[]): number | undefined {

@@ -1,6 +1,7 @@
 /** Numbers as programs and spreadsheets write them. Where a mark could mean two things, it is refused. */
 import { excerpt, TraceError } from "./trace.js";
 
+const digits = /^\d+$/;
 const plain = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
 const blankGroups = /(?<=\d)[\s'’_](?=\d{3}(?!\d))/g;
 const commaGroups = /^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
@@ -12,15 +13,34 @@ const loneMark = /^[1-9]\d{0,2}[.,]\d{3}$/;
 const largestSize = 2 ** 32 - 1;
 const noValue = /^(|-|n\/?a|null|none|nan|\\n)$/i;
 
-/** NaN if the text is no number. A lone comma before three digits is a decimal comma only if the caller says so. */
-export function parseNumber(text: string, hasDecimalComma: boolean): number {
-  if (plain.test(text)) return Number(text);
-  const compact = text.replace(blankGroups, "");
-  if (plain.test(compact)) return Number(compact);
-  if (loneMark.test(compact) && !hasDecimalComma) throw ambiguous(text);
-  if (decimalComma.test(compact)) return Number(compact.replace(",", "."));
-  if (commaGroups.test(compact)) return Number(compact.replaceAll(",", ""));
-  return pointGroups.test(compact) ? Number(compact.replaceAll(".", "").replace(",", ".")) : NaN;
+/** Reads one column, whose plainer numbers tell what a lone mark means in the others. */
+export class NumberReader {
+  private readonly usualMark: string;
+  private decimalMark: string | undefined;
+
+  /** `usualMark` is the decimal mark that files of this kind have until they show another. */
+  constructor(usualMark: "." | "," = ".") {
+    this.usualMark = usualMark;
+  }
+
+  /** NaN if the text is no number. */
+  parse(text: string): number {
+    if (digits.test(text)) return Number(text);
+    const compact = text.replace(blankGroups, "");
+    if (loneMark.test(compact)) {
+      const mark = compact[compact.length - 4];
+      if (mark === (this.decimalMark ?? this.usualMark)) return Number(compact.replace(",", "."));
+      if (this.decimalMark === undefined) throw ambiguous(text);
+      return Number(compact.replace(mark, ""));
+    }
+    if (plain.test(compact) || commaGroups.test(compact)) {
+      if (/[.,]/.test(compact)) this.decimalMark = ".";
+      return Number(compact.replaceAll(",", ""));
+    }
+    if (!decimalComma.test(compact) && !pointGroups.test(compact)) return NaN;
+    this.decimalMark = ",";
+    return Number(compact.replaceAll(".", "").replace(",", "."));
+  }
 }
 
 /** Undefined for a cell that says it has no value. */
@@ -31,7 +51,7 @@ export function parseSize(text: string, unitBytes: number): number | undefined {
     if (text.endsWith(".000")) throw ambiguous(text);
     amount = Number(text.replace(/[.,]/, ""));
   } else {
-    amount = parseNumber(text, false);
+    amount = new NumberReader().parse(text);
   }
   const sizeBytes = Math.round(amount * unitBytes);
   if (sizeBytes >= 0 && sizeBytes <= largestSize && (unitBytes > 1 || sizeBytes === amount)) return sizeBytes;

@@ -72,6 +72,13 @@ describe("a table gives the same trace", () => {
     expect(await read(content, {}, 1)).toEqual(expected);
   });
 
+  it.each(["time;key\n0,5;a\n86.400;b", 'time,key\n0.5,a\n"86,400",b'])(
+    "with thousands set off in %j",
+    async (content) => {
+      expect((await read(content)).timesMs).toEqual([0, 86_399_500]);
+    },
+  );
+
   it("with columns chosen by name or position", async () => {
     const rows = clean.replace("time,key,size\n", "");
     expect(await read(`a,b,c\n${rows}`, { timeColumn: "A", keyColumn: "b", sizeColumn: "c" })).toEqual(
@@ -131,6 +138,7 @@ describe("a broken or ambiguous file gets the line and the cause", () => {
     [withTimes("01/02/2024 10:00", "", ""), /line 2: .* either the day or the month/],
     [withTimes("2024-02-30", "", ""), /line 2: the time "2024-02-30"/],
     [withTimes("45352.5000115741", "", ""), /line 2: .* --time-unit/],
+    ["time;key\n5;a\n86.400;b", /line 3: in "86.400" the mark could/],
     ["url,path\n/a,/b\n", /line 1: the columns "url" and "path" .* --key-column/],
     ["\n1,a,5\n2,b,5\n", /line 2: .* looks like a table/],
     ["1 7 500\n2 8 500\n", /line 1: .* looks like a table/],

@@ -1,6 +1,6 @@
 /** Reads one column of times: dates, epoch times in any usual unit, or seconds since the log began. */
 import { DateReader } from "./dates.js";
-import { parseNumber } from "./numbers.js";
+import { NumberReader } from "./numbers.js";
 import { excerpt, type TimeUnit, timeUnitsMs, TraceError } from "./trace.js";
 
 /** The years 1970 to 2064, as a spreadsheet counts days, with the long fraction that a time of day gives. */
@@ -8,21 +8,21 @@ const spreadsheetDay = /^(2[5-9]|[3-5]\d)\d{3}[.,]\d{7,}$/;
 
 export class TimeReader {
   private readonly dates = new DateReader();
-  private readonly hasDecimalComma: boolean;
+  private readonly numbers: NumberReader;
   /** Unless it was given, the first time decides it. */
   private unit: TimeUnit | undefined;
   private lastText: string | undefined;
   private lastMs = NaN;
 
-  constructor(unit?: TimeUnit, hasDecimalComma = false) {
+  constructor(unit?: TimeUnit, numbers = new NumberReader()) {
     this.unit = unit;
-    this.hasDecimalComma = hasDecimalComma;
+    this.numbers = numbers;
   }
 
   parse(text: string): number {
     // A busy log repeats each second many times.
     if (text === this.lastText) return this.lastMs;
-    const amount = parseNumber(text, this.hasDecimalComma);
+    const amount = this.numbers.parse(text);
     const timeMs = Number.isNaN(amount)
       ? this.dates.parse(text)
       : amount * timeUnitsMs[(this.unit ??= unitOf(amount, text))];
