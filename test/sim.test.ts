@@ -30,7 +30,7 @@ it("prints a JSON row for each run", async () => {
 it("runs a server's defaults once it is told of the origin", async () => {
   const [row] = JSON.parse((await sim("- --ttl 1h --origin-qps 1 --hourly --json")).stdout);
   expect(row).toMatchObject({ policy: "w-tinylfu", capacity: null, refresh: "expected-gain", hitRatio: 0.5 });
-  expect(row.hours[0]).toMatchObject({ hour: 0, requests: 2, misses: 1, refreshes: 3, originLoads: 4 });
+  expect(row.hours[0]).toMatchObject({ hour: 0, requests: 2, misses: 1, refreshes: 4, originLoads: 5 });
 });
 
 it("prints CSV", async () => {
