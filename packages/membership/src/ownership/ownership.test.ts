@@ -2,7 +2,7 @@
 import { describe, expect, it } from "vitest";
 import { SimulatedCluster } from "./testing/simulated-cluster.js";
 import { KEYS, SLOT_COUNT, type Disk, type SimulatedNode } from "./testing/simulated-node.js";
-import { FENCE_MS } from "./timing.js";
+import { FENCE_MS, PATIENCE_MS } from "./timing.js";
 
 function filled(size: number, replicas = 1) {
   const cluster = new SimulatedCluster(1);
@@ -87,15 +87,18 @@ it("loses nothing to one crash after another, given a replica and time to rebuil
   }
 });
 
-it("holds a write until its replica has it or is gone on without", () => {
+it.each([
+  ["frozen", true, FENCE_MS, PATIENCE_MS - 1_000],
+  ["busy", false, PATIENCE_MS, PATIENCE_MS + 100],
+])("holds a write for a replica that is %s, but not for ever", (_, withGossip, leastMs, mostMs) => {
   const { cluster, nodes } = filled(2, 2);
   const key = KEYS.find((key) => nodes[0].serves(key))!;
-  nodes[1].pause(10_000);
+  nodes[1].pause(10_000, withGossip);
   cluster.write(key, "set");
   const write = cluster.history.writes.at(-1)!;
   cluster.clock.advanceUntil(() => write.endMs < Infinity);
-  expect(write.endMs - write.startMs).toBeGreaterThan(FENCE_MS - 100);
-  expect(write.endMs - write.startMs).toBeLessThan(FENCE_MS + 100);
+  expect(write.endMs - write.startMs).toBeGreaterThan(leastMs - 100);
+  expect(write.endMs - write.startMs).toBeLessThan(mostMs);
 });
 
 it("lets a frozen node keep the slots that nobody wrote, and only those", () => {

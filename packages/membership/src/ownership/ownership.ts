@@ -20,7 +20,7 @@ import type { Waiter } from "./outbox.js";
 import type { Peer } from "./peer.js";
 import { Roster } from "./roster.js";
 import { allSlots, NO_SLOTS, SlotFlags, union, type SlotSet } from "./slot-set.js";
-import { CUT_OFF_MS, FENCE_MS, HEARTBEAT_MS, SETTLE_MS } from "./timing.js";
+import { CUT_OFF_MS, FENCE_MS, HEARTBEAT_MS, PATIENCE_MS, SETTLE_MS } from "./timing.js";
 import { promiseFeeds, startHandoffs, startRebuilds, stopUnsoundPulls, surplus } from "./transfers.js";
 import { Wakefulness } from "./wakefulness.js";
 
@@ -112,7 +112,10 @@ export class SlotOwnership<C extends Change> {
     // With one peer, its failure is as likely as ours, and its replicas are what we are here for.
     const isCutOff = present.length > 1 && present.every((peer) => silentMs(peer) >= CUT_OFF_MS);
     if (isCutOff && this.#doubtRound === undefined) this.#doubt();
-    for (const peer of present) if (silentMs(peer) >= FENCE_MS) this.#excuse(peer, "silent", nowMs);
+    for (const peer of present) {
+      const limitMs = peer.liveIncarnation === undefined ? FENCE_MS : PATIENCE_MS;
+      if (silentMs(peer) >= limitMs) this.#excuse(peer, "silent", nowMs);
+    }
     this.#roster.forgetOld(nowMs);
     return this.#reconcile(nowMs);
   }

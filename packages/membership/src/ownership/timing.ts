@@ -1,7 +1,10 @@
 /** The protocol's pace. Safety rests on every node using the same figures, so they are not settings. */
 
-/** A peer that has left letters unanswered for this long is gone on without. */
+/** No peer is gone on without before it has left letters unanswered for this long. */
 export const FENCE_MS = 2_500;
+
+/** One that gossip lists as live is probably busy, and gets this long, which is within a client's deadline. */
+export const PATIENCE_MS = 8_000;
 
 /**
  * A node answers only if it has had `AWAKE_TICKS` ticks in the last `AWAKE_MS`, enough to have answered its

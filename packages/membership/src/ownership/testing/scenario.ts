@@ -111,7 +111,7 @@ class Scenario {
         if (this.#cluster.random() < 0.2) this.#pause();
         this.#wait(1_000);
       }
-      this.#wait(6_000);
+      this.#wait(11_000);
     });
   }
 
@@ -154,7 +154,7 @@ class Scenario {
   }
 
   #pause(): void {
-    const durationMs = Math.ceil(this.#cluster.random() * 7_000);
+    const durationMs = Math.ceil(this.#cluster.random() * this.#pick([5_000, 11_000]));
     const node = this.#victim();
     this.#log(`pause ${node?.name} for ${durationMs} ms`);
     node?.pause(durationMs, this.#cluster.random() < 0.8);
