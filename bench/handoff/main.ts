@@ -47,7 +47,10 @@ async function measure(replicas: number, changes: readonly Change[]): Promise<(s
   try {
     for (const [name, make] of changes) {
       const replicaSlots = (replicas - 1) * SLOT_COUNT;
-      await waitFor("the replicas", async () => (await cluster.metric("freshet_slots", { state: "replica" })) === replicaSlots);
+      await waitFor(
+        "the replicas",
+        async () => (await cluster.metric("freshet_slots", { state: "replica" })) === replicaSlots,
+      );
       await countOverKeys((key) => cache.set(key, VALUE));
       const during = { requests: 0, reads: 0, hits: 0, failures: 0, slowestMs: 0, isOver: false };
       const call = async (): Promise<void> => {
@@ -88,6 +91,13 @@ async function measure(replicas: number, changes: readonly Change[]): Promise<(s
 }
 
 const rows = [...(await measure(1, [...GRACEFUL, KILL])), ...(await measure(2, [KILL]))];
-const header = ["Change", "`replicas`", "Keys that hit after", "Hits during", "Requests failed", "Slowest request"];
+const header = [
+  "Change",
+  "`replicas`",
+  "Keys that hit after",
+  "Hits during",
+  "Requests failed",
+  "Slowest request",
+];
 const setting = `${KEYS.length.toLocaleString("en")} keys of ${VALUE.length} bytes, ${CALLERS} callers with the default deadline, one request in ten a write.`;
 await publish("docs/consistency.md", "handoff", `${table(header, rows)}\n\n${setting} ${hardware()}`);

@@ -44,7 +44,10 @@ it("gives a new node its share of the slots with their entries, moves no others,
   const moved = after.filter((owner, slot) => owner !== before[slot]);
   expect(new Set(moved)).toEqual(new Set([added.name]));
   expect(moved.length / SLOT_COUNT).toBeCloseTo(1 / 3, 1);
-  await waitFor("it to serve them", async () => (await added.metric("freshet_slots", { state: "serving" })) === moved.length);
+  await waitFor(
+    "it to serve them",
+    async () => (await added.metric("freshet_slots", { state: "serving" })) === moved.length,
+  );
   const movedKeys = KEYS.filter((key) => after[slotOf("things", key)] === added.name);
   expect(await added.metric("freshet_handoff_entries_total", { direction: "in" })).toBeGreaterThanOrEqual(
     movedKeys.length,

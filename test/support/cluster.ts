@@ -147,6 +147,8 @@ export class Cluster {
       flags: [`--config=${file}`, ...(shared.flags ?? []), ...(own.flags ?? [])],
       env: { ...shared.env, ...own.env },
       nodeFlags: own.nodeFlags ?? shared.nodeFlags,
+      host: own.host,
+      wrapper: own.wrapper,
     });
   }
 }

@@ -21,6 +21,9 @@ export interface Launch {
   readonly env?: NodeJS.ProcessEnv;
   /** For Node itself, such as `--cpu-prof`. */
   readonly nodeFlags?: readonly string[];
+  /** The address to listen on, if not loopback, and a command to run the member under, such as `nsenter`. */
+  readonly host?: string;
+  readonly wrapper?: readonly string[];
 }
 
 export interface LogLine {
@@ -39,6 +42,7 @@ export class MemberProcess {
   readonly name: string;
   /** Standard output and error, over all its restarts. */
   output = "";
+  host = "127.0.0.1";
   port = 0;
   isPaused = false;
   #child: ChildProcess | undefined;
@@ -50,11 +54,11 @@ export class MemberProcess {
   }
 
   get address(): string {
-    return `127.0.0.1:${this.port}`;
+    return `${this.host}:${this.port}`;
   }
 
   get httpUrl(): string {
-    return `http://127.0.0.1:${this.port + HTTP_PORT_OFFSET}`;
+    return `http://${this.host}:${this.port + HTTP_PORT_OFFSET}`;
   }
 
   get pid(): number | undefined {
@@ -66,7 +70,8 @@ export class MemberProcess {
   }
 
   /** Resolves when the member is ready. */
-  async start({ port, flags, env, nodeFlags = [] }: Launch): Promise<void> {
+  async start({ port, flags, env, nodeFlags = [], host, wrapper = [] }: Launch): Promise<void> {
+    this.host = host ?? this.host;
     this.port = port;
     this.isPaused = false;
     const command = [
@@ -75,9 +80,11 @@ export class MemberProcess {
       "--supervised",
       `--name=${this.name}`,
       `--port=${port}`,
+      ...(host ? [`--host=${host}`] : []),
       ...flags,
     ];
-    const child = spawn(process.execPath, [...nodeFlags, ...command], {
+    const [program, ...programArguments] = [...wrapper, process.execPath, ...nodeFlags, ...command];
+    const child = spawn(program, programArguments, {
       env: { ...cleanEnvironment, ...env },
       stdio: ["ignore", "pipe", "pipe", "ipc"],
     });

@@ -6,11 +6,15 @@ export const WAITING = 0;
 export const SERVING = 1;
 /** Operations are refused. */
 export const ELSEWHERE = 2;
-export type SlotState = typeof WAITING | typeof SERVING | typeof ELSEWHERE;
+/** Operations wait, but the slot is not lost, so its loads and leases go on. */
+export const SUSPENDED = 3;
+export type SlotState = typeof WAITING | typeof SERVING | typeof ELSEWHERE | typeof SUSPENDED;
+
+const isHeld = (state: number): boolean => state === SERVING || state === SUSPENDED;
 
 export interface SlotChange {
   readonly changed: readonly number[];
-  /** Those of them that were being served until now. */
+  /** Those of them that were served or suspended until now, and are neither. */
   readonly lost: ReadonlySet<number>;
 }
 
@@ -26,13 +30,22 @@ export class SlotTable {
     for (let slot = 0; slot < SLOT_COUNT; slot++) {
       const state = stateOf(slot);
       if (state === this.states[slot]) continue;
-      if (this.states[slot] === SERVING) lost.add(slot);
+      if (isHeld(this.states[slot]) && !isHeld(state)) lost.add(slot);
+      if (this.states[slot] === SERVING) this.servedCount--;
       if (state === SERVING) this.servedCount++;
       this.states[slot] = state;
       changed.push(slot);
     }
-    this.servedCount -= lost.size;
     if (changed.length > 0) for (const listener of this.listeners) listener({ changed, lost });
+  }
+
+  holds(slot: number): boolean {
+    return isHeld(this.states[slot]);
+  }
+
+  /** Loses those of the slots that are held. They wait until the next `update`. */
+  interrupt(slots: ReadonlySet<number>): void {
+    this.update((slot) => (slots.has(slot) && this.holds(slot) ? WAITING : (this.states[slot] as SlotState)));
   }
 
   onChange(listener: (change: SlotChange) => void): void {

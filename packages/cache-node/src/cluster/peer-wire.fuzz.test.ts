@@ -9,7 +9,14 @@ import { Registry } from "prom-client";
 import { describe, expect, it } from "vitest";
 import { Core } from "../core.js";
 import { ownKey } from "../entries/entry-key.js";
-import { changeBytes, checkVersion, clockShiftMs, decodeKeyChange, encodeChange, type NodeChange } from "./peer-change.js";
+import {
+  changeBytes,
+  checkVersion,
+  clockShiftMs,
+  decodeKeyChange,
+  encodeChange,
+  type NodeChange,
+} from "./peer-change.js";
 import { decodeLetter, decodeMemento, encodeLetter, encodeMemento } from "./peer-wire.js";
 import { Shelf } from "./shelf.js";
 
@@ -21,7 +28,11 @@ const count = fc.nat();
 const slots = fc.bigInt({ min: 0n, max: allSlots(SLOT_COUNT) });
 const text = fc.string({ unit: "grapheme", minLength: 1, maxLength: 8 });
 const bytes = fc.uint8Array({ maxLength: 40 }).map((array) => Buffer.from(array));
-const peer = fc.record({ name: fc.constantFrom("a", "b", "ü"), boot: fc.integer({ min: 2, max: 4 }), address: fc.constant("[::1]:7420") });
+const peer = fc.record({
+  name: fc.constantFrom("a", "b", "ü"),
+  boot: fc.integer({ min: 2, max: 4 }),
+  address: fc.constant("[::1]:7420"),
+});
 const entry = fc
   .record({
     value: bytes,
@@ -34,10 +45,12 @@ const entry = fc
     heat: fc.nat(15),
   })
   .map((fields) => ({ ...fields, expiresAtMs: fields.freshUntilMs + 1000 }));
-const keyChange = fc.tuple(text, text, fc.option(entry, { nil: undefined })).map(([namespace, key, entry]) => {
-  const slot = slotOf(namespace, key);
-  return { slot, namespace, key: ownKey(Buffer.from(key), slot), entry };
-});
+const keyChange = fc
+  .tuple(text, text, fc.option(entry, { nil: undefined }))
+  .map(([namespace, key, entry]) => {
+    const slot = slotOf(namespace, key);
+    return { slot, namespace, key: ownKey(Buffer.from(key), slot), entry };
+  });
 const change = fc.oneof(keyChange, fc.record({ slot: fc.constant(EVERY_SLOT), namespace: text, tag: text }));
 const status = fc.record({
   ...{ claims: slots, withheld: slots, serving: slots, servedByOthers: slots, whole: slots },
@@ -57,13 +70,16 @@ const letter = fc.record({
   status: fc.option(status, { nil: undefined }),
 }) as fc.Arbitrary<Letter<NodeChange>>;
 
-const toBytes = (letter: Letter<NodeChange>) => DeliverRequest.encode(encodeLetter(self, letter, 1, NOW_MS)).finish();
+const toBytes = (letter: Letter<NodeChange>) =>
+  DeliverRequest.encode(encodeLetter(self, letter, 1, NOW_MS)).finish();
 const plain = (value: unknown) =>
-  JSON.parse(JSON.stringify(value, (_, part) => {
-    if (part instanceof Map) return [...part];
-    if (part instanceof Uint8Array || part?.type === "Buffer") return Buffer.from(part).toString("hex");
-    return typeof part === "bigint" || part === Infinity ? String(part) : part;
-  }));
+  JSON.parse(
+    JSON.stringify(value, (_, part) => {
+      if (part instanceof Map) return [...part];
+      if (part instanceof Uint8Array || part?.type === "Buffer") return Buffer.from(part).toString("hex");
+      return typeof part === "bigint" || part === Infinity ? String(part) : part;
+    }),
+  );
 
 function damaged(message: fc.Arbitrary<Uint8Array>) {
   const edits = fc.array(fc.tuple(count, fc.nat(255)), { maxLength: 4 });
@@ -75,7 +91,10 @@ function damaged(message: fc.Arbitrary<Uint8Array>) {
 }
 
 /** gRPC itself turns away what is not a message. The rest may be refused only as an invalid argument. */
-function parse<Message, Result>(read: () => Message, check: (message: Message) => Result): Result | undefined {
+function parse<Message, Result>(
+  read: () => Message,
+  check: (message: Message) => Result,
+): Result | undefined {
   let message: Message | undefined;
   try {
     return check((message = read()));
@@ -98,9 +117,18 @@ describe("messages between nodes", () => {
     const property = fc.property(fc.array(damaged(letter.map(toBytes)), { maxLength: 3 }), (messages) => {
       const protocol = new SlotOwnership<NodeChange>({ self, slotCount: SLOT_COUNT }, 0);
       for (const message of messages) {
-        const letter = parse(() => DeliverRequest.decode(message), (request) => decodeLetter(request, NOW_MS));
+        const letter = parse(
+          () => DeliverRequest.decode(message),
+          (request) => decodeLetter(request, NOW_MS),
+        );
         for (const effect of letter ? protocol.receive(letter, 1) : []) {
-          if (effect.type === "send") decodeLetter(DeliverRequest.decode(DeliverRequest.encode(encodeLetter(effect.to, effect.letter, 1, NOW_MS)).finish()), NOW_MS);
+          if (effect.type === "send")
+            decodeLetter(
+              DeliverRequest.decode(
+                DeliverRequest.encode(encodeLetter(effect.to, effect.letter, 1, NOW_MS)).finish(),
+              ),
+              NOW_MS,
+            );
         }
       }
       const memento = protocol.stop(2);
@@ -117,7 +145,8 @@ describe("messages between nodes", () => {
       .array(keyChange, { minLength: 1, maxLength: 4 })
       .map((changes) => PullResponse.encode({ entries: changes.map(encodeChange), nowMs: NOW_MS }).finish());
     const property = fc.property(damaged(page), (message) => {
-      const decode = ({ entries, nowMs }: PullResponse) => entries.map((entry) => decodeKeyChange(entry, clockShiftMs(nowMs, NOW_MS)));
+      const decode = ({ entries, nowMs }: PullResponse) =>
+        entries.map((entry) => decodeKeyChange(entry, clockShiftMs(nowMs, NOW_MS)));
       for (const change of parse(() => PullResponse.decode(message), decode) ?? []) shelf.fill(change);
     });
     fc.assert(property, settings);
