@@ -9,6 +9,9 @@ import { createMember } from "../packages/cli/src/member/member.js";
 import { freshet, root } from "./support/command.js";
 import { expectGenerated } from "./support/generated-docs.js";
 import { freePort } from "./support/ports.js";
+import { protoReference } from "./support/proto-reference.js";
+
+test("the API reference is the proto's", async () => expectGenerated("docs/api.md", await protoReference()));
 
 test("the config reference is the schema's", () => expectGenerated("docs/configuration.md", reference()));
 

@@ -10,7 +10,7 @@ test("Python's grpcio sets and gets a key", async () => {
   await succeed(["protoc", "--proto_path=proto", `--python_out=${cluster.directory}`, ...protos]);
   const python = process.env.PYTHON ?? "/usr/bin/python3";
   const env = { PYTHONPATH: cluster.directory };
-  expect(await succeed([python, "test/tools/set_and_get.py", cluster.address], { env })).toBe(
+  expect(await succeed([python, "examples/clients/python.py", cluster.address], { env })).toBe(
     "from Python\n",
   );
   expect((await freshet(["get", "grüße", "-a", cluster.address]).ended).stdout).toBe("from Python");

@@ -1,0 +1,75 @@
+/** Runs what the README and the client's pages tell a newcomer to run, against `npm start`'s own cluster. */
+import { existsSync, readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { parseConfig } from "@freshet/runtime";
+import { afterAll, beforeAll, expect, test } from "vitest";
+import { parse } from "yaml";
+import { root, start, succeed } from "./support/command.js";
+import { freePort } from "./support/ports.js";
+
+const pages = [
+  "README.md",
+  "CONTRIBUTING.md",
+  ...readdirSync(`${root}docs`).map((name) => `docs/${name}`),
+].filter((page) => page.endsWith(".md"));
+const read = (page) => readFileSync(root + page, "utf8");
+
+let cluster, address;
+beforeAll(async () => {
+  const port = await freePort(6);
+  address = `127.0.0.1:${port}`;
+  // The last step of `npm start`. The others would rebuild dist/ under the other tests.
+  const lastStep = JSON.parse(read("package.json")).scripts.start.split(" && ").at(-1);
+  cluster = start([...lastStep.split(" "), `--port=${port}`]);
+  await cluster.printed(/More to try/);
+});
+afterAll(async () => {
+  cluster.child.kill("SIGINT");
+  await cluster.ended;
+});
+
+function blocks(page, language) {
+  const fenced = read(page).matchAll(new RegExp(`^\`\`\`${language}\\n([^]*?)^\`\`\``, "gm"));
+  return [...fenced].map(([, text]) => text.replaceAll("127.0.0.1:7420", address));
+}
+
+const shell = (script) =>
+  succeed(["bash", "-ec", script], { env: { ...process.env, FRESHET_ADDRESS: address } });
+const node = (script) => succeed([process.execPath, "--input-type=module", "-e", script]);
+
+test("the README's commands", async () => {
+  const [setUp, commands, ...rest] = blocks("README.md", "sh");
+  expect([setUp.match(/^npm \w+/gm), rest]).toEqual([["npm start", "npm test"], []]);
+  expect(await shell(commands)).toMatch(/hello[^]*\.md[^]*router/);
+});
+
+test("the README's program", async () => {
+  const document = read("examples/web-origin/documents/hello.txt");
+  expect(await node(blocks("README.md", "js").join(""))).toBe(`{ high: '06:12' }\n${document}\n`);
+});
+
+test("the client's page, as one program", async () => {
+  const printed = await node(blocks("docs/client.md", "js").join(""));
+  expect(printed).toMatch(
+    /137[^]*\n7\nINVALID_ARGUMENT the key has 5000 bytes; the limit is 4096\nan expensive report\n[^]*\n42\n$/,
+  );
+});
+
+test("the example clients", async () => {
+  const printed = await shell(blocks("examples/clients/README.md", "sh")[0]);
+  expect(printed).toMatch(/^06:12\nundefined\nfair\nfair\n[^]*"value": "aGVsbG8="/);
+});
+
+test("the README's config is valid", () => {
+  expect(parseConfig(parse(blocks("README.md", "yaml")[0])).namespaces.get("docs").origin).toBe("site");
+});
+
+test("every link leads somewhere, and the README lists every page", () => {
+  const links = pages.flatMap((page) =>
+    [...read(page).matchAll(/\]\((?!https?:|#)([^)#]+)/g)].map(([, target]) => join(dirname(page), target)),
+  );
+  expect(links.filter((target) => !existsSync(root + target))).toEqual([]);
+  expect(pages.filter((page) => page !== "README.md" && !read("README.md").includes(`(${page})`))).toEqual(
+    [],
+  );
+});
