@@ -27,7 +27,7 @@ export interface Running {
   /** Resolves once the command, and whatever inherited its output, has ended. */
   readonly ended: Promise<Outcome>;
   /** Resolves to standard output so far, once that matches. */
-  printed(pattern: RegExp): Promise<string>;
+  printed(pattern: RegExp, patience?: { timeoutMs: number }): Promise<string>;
 }
 
 export function start([program, ...words]: readonly string[], options: CommandOptions = {}): Running {
@@ -47,9 +47,13 @@ export function start([program, ...words]: readonly string[], options: CommandOp
       resolve({ code: code ?? signal, stdout: bytes.toString(), stderr, bytes });
     });
   });
-  const printed = async (pattern: RegExp): Promise<string> => {
+  const printed: Running["printed"] = async (pattern, patience) => {
     const stdout = (): string => Buffer.concat(chunks).toString();
-    await waitFor(`${program} to print ${pattern}`, () => pattern.test(stdout()) || child.stdout.closed);
+    await waitFor(
+      `${program} to print ${pattern}`,
+      () => pattern.test(stdout()) || child.stdout.closed,
+      patience,
+    );
     if (!pattern.test(stdout()))
       throw new Error(`${program} ended without ${pattern}:\n${stdout()}${stderr}`);
     return stdout();

@@ -1,5 +1,5 @@
 /** `freshet.v1.Admin`: this member's view of the cluster. */
-import { type Gossip, isLive, type Member, place } from "@freshet/membership";
+import { type Gossip, isLive, type Member, place, placeable } from "@freshet/membership";
 import { SLOT_COUNT } from "@freshet/protocol";
 import {
   type AdminServer,
@@ -24,9 +24,7 @@ export function addAdminService(host: Host, gossip: Gossip): void {
 }
 
 function describe(members: readonly Member[], self: Member): MemberStatus[] {
-  const placement = place(
-    members.filter((member) => member.role === "node" && isLive(member) && !member.draining),
-  );
+  const placement = place(placeable(members));
   const slots = new Map<Member | undefined, number>();
   for (let slot = 0; slot < SLOT_COUNT; slot++) {
     const owner = placement.owner(slot);
