@@ -2,6 +2,7 @@
 #   gRPC    127.0.0.1:7420
 #   HTTP    http://127.0.0.1:7422
 #   Jaeger  http://127.0.0.1:16686
+# The members run without authentication, so their ports are published on loopback only.
 
 x-image: &image
   build:
@@ -30,20 +31,20 @@ x-example: &example
 services:
   node:
     <<: *member
-    command: node
+    command: node --insecure
     deploy:
       replicas: 3
 
   router:
     <<: *member
-    command: router
+    command: router --insecure
     ports:
       - 127.0.0.1:${GRPC_PORT:-7420}:7420
       - 127.0.0.1:${HTTP_PORT:-7422}:7422
 
   refresher:
     <<: *member
-    command: refresher
+    command: refresher --insecure
     deploy:
       replicas: 2
 

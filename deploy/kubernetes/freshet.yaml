@@ -2,3 +2,8 @@
 memory: 1GiB
 replicas: 2
 join: [freshet-seeds]
+# From the Secret `freshet`, which you create before applying these manifests.
+secretFile: /run/secrets/freshet/cluster-secret
+tokens:
+  writer: { file: /run/secrets/freshet/write-token, access: write }
+  reader: { file: /run/secrets/freshet/read-token, access: read }

@@ -53,6 +53,10 @@ spec:
             capabilities: { drop: [ALL] }
           volumeMounts:
             - { name: config, mountPath: /etc/freshet, readOnly: true }
+            - { name: secrets, mountPath: /run/secrets/freshet, readOnly: true }
       volumes:
         - name: config
           configMap: { name: freshet }
+        - name: secrets
+          # 288 is 0440.
+          secret: { secretName: freshet, defaultMode: 288 }

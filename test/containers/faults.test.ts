@@ -31,7 +31,7 @@ function member(role, name, ports = []) {
   };
   return run(role, (container) =>
     container
-      .withCommand([role])
+      .withCommand([role, "--insecure"])
       .withEnvironment(environment)
       .withExposedPorts(...ports),
   );

@@ -1,3 +1,4 @@
+import { dirname } from "node:path";
 import { parseConfig, parseSizeBytes } from "@freshet/runtime";
 import { beforeAll, expect, test } from "vitest";
 import { parse, parseAllDocuments } from "yaml";
@@ -45,4 +46,16 @@ test("the config is valid, joins through a headless service of all members, and 
   expect(selected(seeds.spec.selector)).toEqual(["freshet-node", "freshet-refresher", "freshet-router"]);
   const { limits } = ofKind("StatefulSet")[0].spec.template.spec.containers[0].resources;
   expect(parseSizeBytes(limits.memory) - config.memoryBytes).toBeGreaterThanOrEqual(parseSizeBytes("384MiB"));
+});
+
+test("every role takes the cluster secret and the tokens from a Secret, and none is insecure", () => {
+  const { secretFile, tokens } = parseConfig(parse(ofKind("ConfigMap")[0].data["freshet.yaml"]));
+  const directories = [secretFile, ...[...tokens.values()].map(({ file }) => file)].map(dirname);
+  for (const { spec } of workloads()) {
+    const { containers, volumes } = spec.template.spec;
+    const { name } = volumes.find(({ secret }) => secret);
+    const { mountPath } = containers[0].volumeMounts.find((mount) => mount.name === name);
+    expect(directories).toEqual([mountPath, mountPath, mountPath]);
+  }
+  expect(JSON.stringify(objects)).not.toMatch(/insecure/i);
 });

@@ -25,6 +25,7 @@ export function addServerCommands(program: Command): void {
       .option("-c, --config <file>", "the YAML config file (or FRESHET_CONFIG)")
       .option("-p, --port <port>", `${name === "up" ? "the router's" : "the"} gRPC port (default: 7420)`)
       .option("--host <host>", "the interface to listen on (default: 127.0.0.1)")
+      .option("--insecure", "allow --host beyond loopback without a secret and client authentication")
       .option("--memory <size>", "what a node may use for entries (default: 256MiB)")
       .option("--data-dir <directory>", "where a node keeps what memory evicts");
 

@@ -1,5 +1,5 @@
 /** `host:port` addresses, with IPv6 hosts in brackets, and the three ports that a member takes. */
-import { isIP, isIPv6 } from "node:net";
+import { BlockList, isIP, isIPv6 } from "node:net";
 import { networkInterfaces } from "node:os";
 import { invalid } from "@freshet/protocol";
 
@@ -33,6 +33,14 @@ export function completeAddress(text: string): string {
 
 export function isWildcard(host: string): boolean {
   return host === "0.0.0.0" || host === "::";
+}
+
+/** No name but `localhost` counts, since what a name resolves to can change. */
+export function isLoopback(host: string): boolean {
+  const loopback = new BlockList();
+  loopback.addSubnet("127.0.0.0", 8);
+  loopback.addAddress("::1", "ipv6");
+  return host.toLowerCase() === "localhost" || loopback.check(host, isIPv6(host) ? "ipv6" : "ipv4");
 }
 
 /** Where others reach a member. One that binds to every interface names its first outward one. */

@@ -1,29 +1,73 @@
-/** A member's gRPC port, with the standard health and reflection services beside the member's own. */
-import { lookup } from "node:dns/promises";
-import { serverChannelOptions } from "@freshet/protocol";
+/**
+ * A member's gRPC port, with the standard health and reflection services beside the member's own. Every call to
+ * any of them passes through a `GuardedCall`.
+ */
+import type { ServerHttp2Stream } from "node:http2";
+import type { Socket } from "node:net";
+import type { Duplex } from "node:stream";
+import { asIs, serverChannelOptions } from "@freshet/protocol";
 import { fileDescriptors } from "@freshet/protocol/generated/descriptors";
 import {
+  type Metadata,
   Server,
   ServerCredentials,
+  ServerInterceptingCall,
+  type ServerInterceptingCallInterface,
   type ServiceDefinition,
   type UntypedServiceImplementation,
 } from "@grpc/grpc-js";
 import { ReflectionService } from "@grpc/reflection";
 import { HealthImplementation } from "grpc-health-check";
+import { ruleFor } from "./access/rules.js";
+import type { Transport } from "./access/transport.js";
 import { formatAddress } from "./address.js";
+import { GuardedCall, guardOf, type Method } from "./admission/guarded-call.js";
+import type { Account, Ledger } from "./admission/ledger.js";
+import { GrpcListener } from "./grpc-listener.js";
 import { listenFailure } from "./listen-failure.js";
 
 /** How long calls that are under way get to finish. Streams that would stay open for ever are cut after it. */
 const CLOSE_GRACE_MS = 1000;
 const WHOLE_SERVER = "";
+/** A session shows its socket only through a proxy, so the account rides on the socket itself. */
+const ACCOUNT = Symbol("account");
+
+type AccountedSocket = Socket & { [ACCOUNT]: Account };
+type StreamHandler = (call: Duplex & { metadata: Metadata }, reply?: unknown) => void;
 
 export class GrpcServer {
-  readonly #server = new Server(serverChannelOptions);
+  readonly #server: Server;
+  readonly #listener: GrpcListener;
   readonly #health = new HealthImplementation({ [WHOLE_SERVER]: "NOT_SERVING" });
+  readonly #methods = new Map<string, Method>();
   readonly #serviceNames: string[] = [];
+  /** For libraries that add their own services. */
+  readonly #registrar = { addService: this.#register.bind(this) } as Server;
+
+  constructor(transport: Transport, ledger: Ledger, address: string) {
+    const guard = ({ path }: { path: string }, call: ServerInterceptingCallInterface): ServerInterceptingCall => {
+      // grpc-js has no public way to learn of a message before it has gathered and inflated all of it.
+      const { stream } = call as unknown as { stream: ServerHttp2Stream };
+      const account = (stream.session?.socket as AccountedSocket | undefined)?.[ACCOUNT];
+      // The connection has already gone, so the call is never started.
+      if (!account) return new ServerInterceptingCall(call, { start() {} });
+      const method = this.#methods.get(path) as Method;
+      return new GuardedCall(call, { method, stream, account, ledger, gatekeeper: transport.gatekeeper });
+    };
+    this.#server = new Server({
+      ...serverChannelOptions,
+      "grpc.max_concurrent_streams": ledger.capacity.callsPerConnection,
+      interceptors: [guard],
+    });
+    const injector = this.#server.createConnectionInjector(ServerCredentials.createInsecure());
+    this.#listener = new GrpcListener(transport, ledger, address, (socket, isMember) => {
+      const account = { isMember, cut: () => socket.destroy(), streams: 0, bytes: 0, heavySinceMs: 0 };
+      injector.injectConnection(Object.assign(socket, { [ACCOUNT]: account }));
+    });
+  }
 
   addService(definition: ServiceDefinition, implementation: UntypedServiceImplementation): void {
-    this.#server.addService(definition, implementation);
+    this.#register(definition, implementation);
     this.#serviceNames.push(Object.values(definition)[0].path.split("/")[1]);
   }
 
@@ -35,32 +79,38 @@ export class GrpcServer {
 
   async listen(host: string, port: number): Promise<void> {
     this.setServing(false);
-    this.#health.addToServer(this.#server);
+    this.#health.addToServer(this.#registrar);
     this.#addReflection();
-    try {
-      // Given a name, grpc-js is content with any one of its addresses, and would hide a taken port.
-      const address = formatAddress((await lookup(host)).address, port);
-      await new Promise<void>((resolve, reject) => {
-        this.#server.bindAsync(address, ServerCredentials.createInsecure(), (error) =>
-          error ? reject(error) : resolve(),
-        );
-      });
-    } catch (error) {
-      throw listenFailure("gRPC", formatAddress(host, port), error as Error);
-    }
+    await this.#listener.listen(host, port).catch((error: Error) => {
+      throw listenFailure("gRPC", formatAddress(host, port), error);
+    });
   }
 
-  close(): Promise<void> {
-    return new Promise((resolve) => {
-      const cut = setTimeout(() => {
-        this.#server.forceShutdown();
-        resolve();
-      }, CLOSE_GRACE_MS);
-      this.#server.tryShutdown(() => {
-        clearTimeout(cut);
-        resolve();
-      });
+  async close(): Promise<void> {
+    this.#listener.stopAccepting();
+    await new Promise<void>((resolve) => {
+      const cut = setTimeout(resolve, CLOSE_GRACE_MS);
+      this.#server.tryShutdown(() => resolve(clearTimeout(cut)));
     });
+    this.#server.forceShutdown();
+    this.#listener.cutAll();
+  }
+
+  /** grpc-js is given bytes both ways, because the guard must see a message's size before and after its codec. */
+  #register(definition: ServiceDefinition, implementation: UntypedServiceImplementation): void {
+    for (const [name, method] of Object.entries(definition)) {
+      this.#methods.set(method.path, { ...method, rule: ruleFor(method.path) });
+      const given = implementation[name] ?? implementation[method.originalName ?? name];
+      const handle = given?.bind(implementation) as unknown as StreamHandler | undefined;
+      const paced: StreamHandler = (call, reply) => {
+        guardOf(call).pace(call);
+        handle?.(call, reply);
+      };
+      this.#server.addService(
+        { [name]: { ...method, requestDeserialize: asIs, responseSerialize: asIs } },
+        { [name]: handle && method.requestStream ? paced : handle } as unknown as UntypedServiceImplementation,
+      );
+    }
   }
 
   /** Descriptors that proto-loader rebuilds lose imports and map entries, so these are the compiler's own. */
@@ -69,6 +119,6 @@ export class GrpcServer {
     const all = { format: "Protocol Buffer 3 DescriptorProto", type: {}, fileDescriptorProtos };
     const root = { all } as unknown as ConstructorParameters<typeof ReflectionService>[0];
     const services = [...this.#serviceNames, "grpc.health.v1.Health"];
-    new ReflectionService(root, { services }).addToServer(this.#server);
+    new ReflectionService(root, { services }).addToServer(this.#registrar);
   }
 }

@@ -4,7 +4,7 @@
  */
 import { clientChannelOptions } from "@freshet/protocol";
 import {
-  ChannelCredentials,
+  type ChannelCredentials,
   type ChannelOptions,
   Metadata,
   type ServiceDefinition,
@@ -13,7 +13,12 @@ import {
 } from "@grpc/grpc-js";
 import type { Tracer } from "@opentelemetry/api";
 import { Registry } from "prom-client";
+import { httpGuard, type RouteAccess } from "./access/http-guard.js";
+import { peerCredentials } from "./access/peer-credentials.js";
+import { createTransport } from "./access/transport.js";
 import { advertisedAddress, HTTP_PORT_OFFSET } from "./address.js";
+import { type Capacity, CAPACITY } from "./admission/capacity.js";
+import { Ledger } from "./admission/ledger.js";
 import type { Config } from "./config/schema.js";
 import { GrpcServer } from "./grpc-server.js";
 import { HttpServer, type RouteHandler, sendText } from "./http-server.js";
@@ -41,25 +46,29 @@ export interface Host {
   readonly metrics: Registry;
   /** Undefined when tracing is off, so that a hot path skips all of it with one test. */
   readonly tracer: Tracer | undefined;
-  /** Call before `listen`. */
+  /** Call before `listen`. access/rules.ts says who may call each method. */
   addService(definition: ServiceDefinition, implementation: UntypedServiceImplementation): void;
   /** Serves a path on the HTTP port. One that ends in `/*` takes all below it that has no route of its own. */
-  route(path: string, handler: RouteHandler): void;
+  route(path: string, handler: RouteHandler, access?: RouteAccess): void;
+  /** The address must be the one that the other member advertises. */
   peer(address: string): Peer;
+  /** For gossip. The one in use comes first. */
+  clusterSecrets(): readonly string[];
   listen(): Promise<void>;
   /** Sets what gRPC health and `/readyz` answer. A member starts out not ready. */
   setReady(isReady: boolean): void;
   close(): Promise<void>;
 }
 
-export function createHost(role: Role, config: Config): Host {
+export function createHost(role: Role, config: Config, capacity: Capacity = CAPACITY): Host {
   const address = advertisedAddress(config);
   const name = config.name ?? `${role}@${address}`.slice(0, 128);
   const log = createLog(config.log, name);
   const tracer = createTracer();
   const metrics = new Registry();
-  const grpc = new GrpcServer();
-  const http = new HttpServer(log);
+  const transport = createTransport(config, log, process.env);
+  const grpc = new GrpcServer(transport, new Ledger(capacity, metrics), address);
+  const http = new HttpServer(log, httpGuard(transport, config), transport.tls);
   let isReady = false;
   let stopTracing: (() => Promise<void>) | undefined;
   const stopSampling = registerProcessMetrics(metrics, role, () => isReady);
@@ -67,9 +76,10 @@ export function createHost(role: Role, config: Config): Host {
   // grpc-js prints the failures that it also returns, which would tell each of them twice.
   if (!process.env.GRPC_TRACE) setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(" ")) });
 
-  http.route("/healthz", (_, response) => sendText(response, 200, "alive\n"));
+  http.route("/healthz", (_, response) => sendText(response, 200, "alive\n"), "public");
   http.route("/readyz", (_, response) =>
     isReady ? sendText(response, 200, "ready\n") : sendText(response, 503, "not serving\n"),
+"public",
   );
   http.route("/metrics", async (_, response) => {
     const text = await metrics.metrics();
@@ -85,13 +95,14 @@ export function createHost(role: Role, config: Config): Host {
     metrics,
     tracer,
     addService: (definition, implementation) => grpc.addService(definition, implementation),
-    route: (path, handler) => http.route(path, handler),
+    route: (path, handler, access) => http.route(path, handler, access),
     peer: (peerAddress) => ({
       address: peerAddress,
-      credentials: ChannelCredentials.createInsecure(),
+      credentials: peerCredentials(transport, peerAddress),
       options: clientChannelOptions,
       metadata: new Metadata(),
     }),
+    clusterSecrets: () => transport.gatekeeper.clusterSecrets(),
     async listen() {
       if (tracer) stopTracing = await startTracing(`freshet-${role}`, name, log);
       await grpc.listen(config.host, config.port);
@@ -103,6 +114,7 @@ export function createHost(role: Role, config: Config): Host {
     },
     async close() {
       stopSampling();
+      transport.tls?.watcher.close();
       await Promise.all([grpc.close(), http.close()]);
       await stopTracing?.();
     },

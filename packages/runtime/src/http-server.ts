@@ -1,6 +1,10 @@
 /** A member's HTTP port: a table of routes, for metrics, health and the console. */
 import { once } from "node:events";
-import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
+import { createServer, type IncomingMessage, type Server, type ServerResponse } from "node:http";
+import { createServer as createSecureServer } from "node:https";
+import type { Grant } from "./access/grant.js";
+import type { HttpGuard, RouteAccess } from "./access/http-guard.js";
+import { HANDSHAKE_MS, type Transport } from "./access/transport.js";
 import { formatAddress } from "./address.js";
 import { listenFailure } from "./listen-failure.js";
 import type { Log } from "./log.js";
@@ -9,24 +13,33 @@ export type RouteHandler = (
   request: IncomingMessage,
   response: ServerResponse,
   url: URL,
+  grant: Grant,
 ) => void | Promise<void>;
 
+interface Route {
+  readonly handler: RouteHandler;
+  readonly access: RouteAccess;
+}
+
 const MAX_CONNECTIONS = 256;
+const TIMEOUTS = { requestTimeout: 30_000, headersTimeout: 10_000 };
 
 export class HttpServer {
-  readonly #routes = new Map<string, RouteHandler>();
-  readonly #server = createServer({ requestTimeout: 30_000, headersTimeout: 10_000 }, (request, response) => {
-    void this.#answer(request, response);
-  });
+  readonly #routes = new Map<string, Route>();
+  readonly #server: Server;
+  readonly #guard: HttpGuard;
   readonly #log: Log;
 
-  constructor(log: Log) {
+  constructor(log: Log, guard: HttpGuard, tls: Transport["tls"]) {
     this.#log = log;
+    this.#guard = guard;
+    this.#server = tls ? secureServer(tls) : createServer(TIMEOUTS);
+    this.#server.on("request", (request, response) => void this.#answer(request, response));
     this.#server.maxConnections = MAX_CONNECTIONS;
   }
 
-  route(path: string, handler: RouteHandler): void {
-    this.#routes.set(path, handler);
+  route(path: string, handler: RouteHandler, access: RouteAccess = "guarded"): void {
+    this.#routes.set(path, { handler, access });
   }
 
   async listen(host: string, port: number): Promise<void> {
@@ -47,10 +60,15 @@ export class HttpServer {
     if (!request.url?.startsWith("/") || !URL.canParse(target))
       return sendText(response, 400, "bad request\n");
     const url = new URL(target);
-    const handler = this.#find(url.pathname);
-    if (!handler) return sendText(response, 404, "not found\n");
+    const route = this.#find(url.pathname);
+    if (!route) return sendText(response, 404, "not found\n");
+    const grant = this.#guard(request, route.access);
+    if (grant instanceof Error) {
+      if (grant.code === "UNAUTHENTICATED") response.setHeader("www-authenticate", "Bearer");
+      return sendText(response, grant.code === "UNAUTHENTICATED" ? 401 : 403, `${grant.message}\n`);
+    }
     try {
-      await handler(request, response, url);
+      await route.handler(request, response, url, grant);
     } catch (error) {
       this.#log.error({ err: error }, "an HTTP request failed");
       if (response.headersSent) response.destroy();
@@ -58,12 +76,20 @@ export class HttpServer {
     }
   }
 
-  #find(path: string): RouteHandler | undefined {
+  #find(path: string): Route | undefined {
     const segments = path.split("/", 8);
-    let handler = this.#routes.get(path);
-    while (!handler && segments.pop() !== undefined) handler = this.#routes.get(`${segments.join("/")}/*`);
-    return handler;
+    let route = this.#routes.get(path);
+    while (!route && segments.pop() !== undefined) route = this.#routes.get(`${segments.join("/")}/*`);
+    return route;
   }
+}
+
+/** A probe has no certificate, so a missing one is refused route by route and not in the handshake. */
+function secureServer({ watcher, isMutual }: NonNullable<Transport["tls"]>): Server {
+  const options = { handshakeTimeout: HANDSHAKE_MS, requestCert: isMutual, rejectUnauthorized: false };
+  const server = createSecureServer({ ...TIMEOUTS, ...options, ...watcher.files });
+  watcher.onChange((files) => server.setSecureContext(files));
+  return server;
 }
 
 export function sendText(response: ServerResponse, status: number, text: string): void {

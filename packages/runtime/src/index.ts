@@ -6,6 +6,8 @@ export {
   HTTP_PORT_OFFSET,
   parseAddress,
 } from "./address.js";
+export { checkGrant, type Grant, restrict } from "./access/grant.js";
+export { type TlsParts, TlsWatcher } from "./access/tls-files.js";
 export { configHash, differingSettings } from "./config/agreement.js";
 export { loadConfig, parseConfig } from "./config/load-config.js";
 export type { Config } from "./config/schema.js";

@@ -1,10 +1,12 @@
 /** One unary call on a connection of its own, with failures told in the user's terms. */
-import { clientChannelOptions, FreshetError, fromStatus, invalid, messageOf } from "@freshet/protocol";
+import { Dialer } from "@freshet/client/dialer";
+import { FreshetError, fromStatus, invalid, messageOf } from "@freshet/protocol";
 import { completeAddress } from "@freshet/runtime/address";
 import { parseDurationMs } from "@freshet/runtime/config/units";
-import { ChannelCredentials, Client, Metadata, type ServiceError, status } from "@grpc/grpc-js";
+import { type ServiceError, status } from "@grpc/grpc-js";
+import { type CredentialFlags, readCredentials } from "./credentials.js";
 
-export interface CallOptions {
+export interface CallOptions extends CredentialFlags {
   readonly address: string;
   readonly timeout: string;
   readonly json?: boolean;
@@ -23,7 +25,8 @@ export async function call<Request, Response>(
 ): Promise<Response> {
   const address = readFlag("--address", options.address, completeAddress);
   const deadline = Date.now() + readFlag("--timeout", options.timeout, parseDurationMs);
-  const client = new Client(address, ChannelCredentials.createInsecure(), clientChannelOptions);
+  const dialer = new Dialer(readCredentials(options));
+  const client = dialer.dial(address);
   try {
     return await new Promise((resolve, reject) => {
       client.makeUnaryRequest(
@@ -31,7 +34,7 @@ export async function call<Request, Response>(
         requestSerialize,
         responseDeserialize,
         request,
-        new Metadata(),
+        dialer.metadata(),
         { deadline },
         (error, response) =>
           error ? reject(explain(error, address, options)) : resolve(response as Response),
@@ -56,10 +59,15 @@ function explain(error: ServiceError, address: string, { timeout }: CallOptions)
   if (message.startsWith("Name resolution failed"))
     return say(`cannot reach ${address}: the name does not resolve`);
   if (message.startsWith("No connection established")) {
-    const cause = /\bE[A-Z]{4,}\b/.exec(message)?.[0] ?? "no gRPC answer";
+    const distrust = /Last error: (?:Error[^:]*: )?(.*(?:certificate|altnames).*?)(?:\. Resolution|$)/s.exec(message)?.[1];
+    if (distrust) return say(`TLS with ${address} failed: ${distrust.trim()}; check the --tls flags`);
+    const cause = /\bE[A-Z]{4,}\b/.exec(message)?.[0];
+    if (!cause || cause === "ECONNRESET" || cause === "EPIPE")
+      return say(`cannot reach ${address} (no gRPC answer); check --address and the --tls flags`);
     return say(`cannot reach ${address} (${cause}); start a cluster with \`freshet up\`, or check --address`);
   }
   if (message.startsWith("Deadline exceeded")) return say(`${address} did not answer within ${timeout}`);
+  if (code === "UNAUTHENTICATED") return say(`${message}; check FRESHET_TOKEN or --token-file`);
   if (error.code === status.UNIMPLEMENTED) return say(`${address} is neither a Freshet router nor a node`);
   return say(message);
 }

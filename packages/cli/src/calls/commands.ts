@@ -15,7 +15,18 @@ export function addCallCommands(program: Command): void {
           .default("127.0.0.1:7420"),
       )
       .option("--timeout <duration>", "how long to wait for the answer", "30s")
-      .option("--json", "print the whole answer as JSON");
+      .option("--json", "print the whole answer as JSON")
+      // There is no flag for the token itself, since any user of the machine can read a command line.
+      .option("--token-file <file>", "a file that holds a bearer token (or the token in FRESHET_TOKEN)")
+      .option("--tls", "connect with TLS; each of the next four implies it")
+      .addOption(new Option("--tls-ca <file>", "the authorities to trust").env("FRESHET_TLS_CA"))
+      .addOption(new Option("--tls-cert <file>", "a certificate to present").env("FRESHET_TLS_CERT"))
+      .addOption(new Option("--tls-key <file>", "that certificate's key").env("FRESHET_TLS_KEY"))
+      .addOption(
+        new Option("--tls-server-name <name>", "the name that the member's certificate must hold").env(
+          "FRESHET_TLS_SERVER_NAME",
+        ),
+      );
   const entryCommand = (usage: string, summary: string): Command =>
     callCommand(usage, summary).option("-n, --namespace <name>", "the key's namespace", "default");
   const entries = () => import("./entries.js");

@@ -13,7 +13,7 @@ import { programPath, supervise, type Supervised } from "./supervise.js";
 export interface UpOptions {
   readonly nodes: string;
   readonly config?: string;
-  readonly [flag: string]: string | undefined;
+  readonly [flag: string]: string | true | undefined;
 }
 
 type LocalMember = PlannedMember & Supervised & { readonly child: ChildProcess };
@@ -55,9 +55,9 @@ async function run(members: readonly LocalMember[]): Promise<never> {
 
 const dismissed = new WeakSet<ChildProcess>();
 
-function launch(member: PlannedMember, shared: PlannedMember["flags"]): LocalMember {
+function launch(member: PlannedMember, shared: Partial<UpOptions>): LocalMember {
   const flags = Object.entries({ ...shared, ...member.flags }).flatMap(([key, value]) =>
-    value === undefined ? [] : [`${flagName(key)}=${value}`],
+    value === undefined ? [] : [value === true ? flagName(key) : `${flagName(key)}=${value}`],
   );
   // In a process group of its own it does not see Ctrl-C, which would have it hand off to others that are leaving too.
   const child = fork(programPath(), [member.role, "--supervised", ...flags], {

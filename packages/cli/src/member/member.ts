@@ -32,6 +32,7 @@ export async function createMember(
     weight: config.memoryBytes,
     zone: config.zone,
     configHash: configHash(config),
+    secrets: host.clusterSecrets(),
     workerUrl: gossipWorkerUrl,
     log: host.log,
   });

@@ -1,6 +1,7 @@
 /**
  * The serving end of a Pipeline stream. It stops taking operations, in the middle of a batch if need be, while
- * too many are under way or its answers are not being read; HTTP/2's flow control then stops the caller.
+ * too many are under way, its answers are not being read or others are due a turn; HTTP/2's flow control then
+ * stops the caller.
  */
 import { performance } from "node:perf_hooks";
 import {
@@ -14,6 +15,9 @@ import {
   toStatus,
 } from "@freshet/protocol";
 import { Metadata, type ServerDuplexStream } from "@grpc/grpc-js";
+import { restrict } from "../access/grant.js";
+import { type GuardedCall, guardOf } from "../admission/guarded-call.js";
+import { WORK } from "../admission/workload.js";
 import { type Intake, ServedOperation } from "./intake.js";
 
 /** A batch of answers leaves when it is this large. It also bounds what a value that a client keeps can pin. */
@@ -30,6 +34,13 @@ const MAX_UNDER_WAY = 65_536;
 const PAUSE_BYTES = 1024 * 1024;
 /** With this much unsent, values that arrive for operations already under way are dropped. */
 const MAX_UNSENT_BYTES = 64 * 1024 * 1024;
+
+// Made once, because they come by the thousand just when there is no time for stack traces.
+const NOT_READING = new FreshetError(
+  "RESOURCE_EXHAUSTED",
+  `the caller is not reading its answers; the limit is ${MAX_UNSENT_BYTES} queued bytes`,
+);
+const TOO_LATE = new FreshetError("DEADLINE_EXCEEDED", "the deadline passed before the operation had its turn");
 
 class StreamOperation extends ServedOperation {
   id = 0;
@@ -61,6 +72,7 @@ export class PipelineStream {
   isOver = false;
   underWay = 0;
   private readonly call: ServerDuplexStream<Buffer, Buffer>;
+  private readonly guard: GuardedCall;
   private readonly intake: Intake;
   private readonly backend: Backend;
   private readonly requests = new RequestBatchReader();
@@ -69,6 +81,9 @@ export class PipelineStream {
   private groupAt = 0;
   private arrivedMs = 0;
   private unsentBytes = 0;
+  /** Set while the stream, its connection or the member has too much queued. */
+  private congestion: FreshetError | undefined;
+  private pauseBytes = PAUSE_BYTES;
   private isPaused = false;
   private isTaking = false;
   private isFlushDue = false;
@@ -80,7 +95,8 @@ export class PipelineStream {
   constructor(call: ServerDuplexStream<Buffer, Buffer>, intake: Intake, backend: Backend) {
     this.call = call;
     this.intake = intake;
-    this.backend = backend;
+    this.guard = guardOf(call);
+    this.backend = restrict(backend, this.guard.grant);
     call.sendMetadata(new Metadata());
     call.on("data", (batch: Buffer) => this.receive(batch));
     call.on("cancelled", () => (this.isOver = true));
@@ -100,10 +116,7 @@ export class PipelineStream {
   }
 
   answer(operation: StreamOperation, answer: Answer): void {
-    if (this.unsentBytes > MAX_UNSENT_BYTES && answer.valueBytes > 32) {
-      const message = `the caller is not reading its answers; the limit is ${MAX_UNSENT_BYTES} queued bytes`;
-      return this.fail(operation, new FreshetError("RESOURCE_EXHAUSTED", message));
-    }
+    if (this.congestion && answer.valueBytes > 32) return this.fail(operation, this.congestion);
     this.intake.answered(operation, answer);
     this.responses.answer(operation.id, answer);
     this.finish();
@@ -134,16 +147,7 @@ export class PipelineStream {
   }
 
   private take(nowMs: number): void {
-    const { requests, intake } = this;
-    let taken = 0;
-    this.isTaking = true;
-    for (; this.hasNext() && this.hasRoom(); taken++) {
-      if (this.groupAt === this.group.length) this.readGroup();
-      const backend = this.refusals > requests.refusalsSeen ? this.afterRefusal : this.backend;
-      this.underWay++;
-      intake.accept(this.group[this.groupAt++], backend, nowMs);
-    }
-    this.isTaking = false;
+    const taken = this.hasNext() ? this.takeInTurn(nowMs) : 0;
     this.flush();
     const yields = taken >= YIELD_OPERATIONS;
     if (yields) this.flushSoon();
@@ -151,6 +155,29 @@ export class PipelineStream {
     this.isPaused = !this.isPaused;
     if (this.isPaused) this.call.pause();
     else this.call.resume();
+  }
+
+  /** Returns how many operations it took. */
+  private takeInTurn(nowMs: number): number {
+    const { requests, intake } = this;
+    const { workload } = this.guard.ledger;
+    if (!workload.hasRoom) {
+      workload.wait(this.flushTurn);
+      return 0;
+    }
+    const timely = nowMs === this.arrivedMs ? this.backend : this.afterWaiting;
+    let taken = 0;
+    this.checkCongestion();
+    this.isTaking = true;
+    for (; this.hasNext() && this.hasRoom(); taken++) {
+      if (this.groupAt === this.group.length) this.readGroup();
+      const backend = this.refusals > requests.refusalsSeen ? this.afterRefusal : timely;
+      this.underWay++;
+      intake.accept(this.group[this.groupAt++], backend, nowMs);
+    }
+    this.isTaking = false;
+    workload.spend(WORK.pipelineBatch + taken);
+    return taken;
   }
 
   private hasNext(): boolean {
@@ -170,6 +197,13 @@ export class PipelineStream {
     if (group.length > 2) this.backend.prepare?.(group);
   }
 
+  private readonly afterWaiting: Backend = {
+    execute: (operation, nowMs) => {
+      if (operation.deadlineMs <= nowMs) operation.fail(TOO_LATE);
+      else this.backend.execute(operation, nowMs);
+    },
+  };
+
   /** The caller is about to send a refused operation again, and a later one must not get in ahead of it. */
   private readonly afterRefusal: Backend = {
     execute: (operation, nowMs) => {
@@ -179,7 +213,7 @@ export class PipelineStream {
   };
 
   private hasRoom(): boolean {
-    return this.underWay < MAX_UNDER_WAY && this.unsentBytes < PAUSE_BYTES && !this.isOver;
+    return this.underWay < MAX_UNDER_WAY && this.unsentBytes < this.pauseBytes && !this.isOver;
   }
 
   private finish(): void {
@@ -205,10 +239,23 @@ export class PipelineStream {
     if (this.responses.rows === 0) return;
     const batch = this.responses.finish();
     if (this.isOver) return;
-    this.unsentBytes += batch.length;
+    this.guard.ledger.workload.spend(batch.length * WORK.perByte);
+    this.addUnsent(batch.length);
     this.call.write(batch, () => {
-      this.unsentBytes -= batch.length;
+      this.addUnsent(-batch.length);
       if (this.isPaused) this.flushSoon();
     });
+  }
+
+  private addUnsent(bytes: number): void {
+    this.unsentBytes += bytes;
+    this.guard.hold(bytes);
+    this.checkCongestion();
+  }
+
+  private checkCongestion(): void {
+    this.congestion = this.unsentBytes > MAX_UNSENT_BYTES ? NOT_READING : this.guard.checkRoom(0);
+    // Failures take memory too, so they wait until all that went before has been read.
+    this.pauseBytes = this.congestion ? 1 : PAUSE_BYTES;
   }
 }

@@ -19,6 +19,9 @@ import {
 import * as api from "@freshet/protocol/generated/freshet/v1/cache";
 import type { Failure } from "@freshet/protocol/generated/freshet/v1/pipeline";
 import type { handleUnaryCall, ServerUnaryCall } from "@grpc/grpc-js";
+import { restrict } from "../access/grant.js";
+import { guardOf } from "../admission/guarded-call.js";
+import { WORK } from "../admission/workload.js";
 import { type Intake, ServedOperation } from "./intake.js";
 
 /** Leaves room for the rest of 10,000 results under the limit on a message. */
@@ -141,6 +144,7 @@ export function unaryCalls(intake: Intake, backend: Backend): KeyCalls {
     form: Form<Request, unknown>,
     request: Request,
     call: Call,
+    target: Backend,
     ending: Ending,
   ): void {
     const { key, value = NO_BYTES } = request;
@@ -156,14 +160,14 @@ export function unaryCalls(intake: Intake, backend: Backend): KeyCalls {
     operation.options = traceparent ? { ...form.options?.(request), traceparent } : form.options?.(request);
     operation.arrivedMs = performance.now();
     operation.deadlineMs = operation.arrivedMs + timeLeftMs(call);
-    intake.accept(operation, backend, operation.arrivedMs);
+    intake.accept(operation, target, operation.arrivedMs);
   }
 
   function single<Request extends KeyRequest, Response>(
     form: Form<Request, Response>,
   ): handleUnaryCall<Request, Response> {
     return (call, reply) =>
-      run(form, call.request, call, (end) =>
+      run(form, call.request, call, backend, (end) =>
         end instanceof Error ? reply(toStatus(end)) : reply(null, form.respond(end)),
       );
   }
@@ -185,16 +189,29 @@ export function unaryCalls(intake: Intake, backend: Backend): KeyCalls {
       }));
       if (left === 0) return reply(null, { results });
       let valueBytes = 0;
+      const guard = guardOf(call);
+      const permitted = restrict(backend, guard.grant);
+      guard.ledger.workload.spend(left * WORK.unaryBatchOperation);
+      const keep = (answer: Answer): Answer | FreshetError => {
+        if (valueBytes + answer.valueBytes > MAX_BATCH_VALUE_BYTES) return batchIsFull();
+        const error = answer.valueBytes > 0 ? guard.checkRoom(answer.valueBytes) : undefined;
+        if (error) return error;
+        guard.hold(answer.valueBytes);
+        valueBytes += answer.valueBytes;
+        return answer;
+      };
       requests.forEach((request, index) =>
-        run(form, request, call, (end) => {
-          if (!(end instanceof Error) && valueBytes + end.valueBytes <= MAX_BATCH_VALUE_BYTES) {
-            valueBytes += end.valueBytes;
+        run(form, request, call, permitted, (outcome) => {
+          const end = outcome instanceof Error ? outcome : keep(outcome);
+          if (!(end instanceof Error)) {
             results[index].response = form.respond(end);
           } else {
-            const { code, details } = toStatus(end instanceof Error ? end : batchIsFull());
+            const { code, details } = toStatus(end);
             results[index].failure = { code, message: details };
           }
-          if (--left === 0) reply(null, { results });
+          if (--left > 0) return;
+          guard.hold(-valueBytes);
+          reply(null, { results });
         }),
       );
     };

@@ -1,5 +1,6 @@
 /** Every setting, and the rules that span sections. docs/configuration.md is generated from this tree. */
 import { closest } from "./closest.js";
+import { access } from "./sections/access.js";
 import { eviction } from "./sections/eviction.js";
 import { log } from "./sections/log.js";
 import { member } from "./sections/member.js";
@@ -12,6 +13,7 @@ export const settings = checked(
   section("A member's settings.", {
     ...member,
     ...storage,
+    ...access,
     eviction,
     log,
     origins,

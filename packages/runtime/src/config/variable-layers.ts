@@ -8,7 +8,7 @@ import type { Setting } from "./setting.js";
 
 const PREFIX = "FRESHET_";
 /** Variables that the command line reads and that are not settings. */
-const OTHER_VARIABLES = ["FRESHET_CONFIG", "FRESHET_ADDRESS", "FRESHET_TOKEN"];
+const OTHER_VARIABLES = ["FRESHET_CONFIG", "FRESHET_ADDRESS", "FRESHET_TOKEN", "FRESHET_SECRET"];
 
 export function variableName(path: readonly string[]): string {
   return PREFIX + path.map((key) => key.replace(/[A-Z]/g, "_$&").toUpperCase()).join("_");

@@ -1,0 +1,37 @@
+/** What each gRPC method asks of its caller. One that is not listed asks for the most, so none is open by mistake. */
+
+export interface Rule {
+  readonly needs: "nothing" | "read" | "write" | "member";
+  /**
+   * Where a token's namespaces are checked: against the first request, against each operation by the handler,
+   * or nowhere because the answer is about none. With `all`, a token that is held to some is refused.
+   */
+  readonly scope: "request" | "operations" | "none" | "all";
+}
+
+function cache(names: string, rule: Rule): [string, Rule][] {
+  return names.split(" ").map((name) => [`/freshet.v1.Cache/${name}`, rule]);
+}
+
+/** By method, or else by package. */
+const RULES = new Map<string, Rule>([
+  ...cache("Get Fetch Scan WatchChanges", { needs: "read", scope: "request" }),
+  ...cache("Set Delete Increment Touch Lease RenewLease InvalidateTag Clear", {
+    needs: "write",
+    scope: "request",
+  }),
+  ...cache("BatchGet BatchFetch Pipeline", { needs: "read", scope: "operations" }),
+  ...cache("BatchSet BatchDelete", { needs: "write", scope: "operations" }),
+  ...cache("WatchTopology", { needs: "read", scope: "none" }),
+  ["/freshet.v1.Admin/Status", { needs: "read", scope: "none" }],
+  ["/freshet.v1", { needs: "write", scope: "all" }],
+  ["/grpc.reflection.v1", { needs: "read", scope: "none" }],
+  ["/grpc.reflection.v1alpha", { needs: "read", scope: "none" }],
+  ["/grpc.health.v1", { needs: "nothing", scope: "none" }],
+]);
+
+export function ruleFor(path: string): Rule {
+  return (
+    RULES.get(path) ?? RULES.get(path.slice(0, path.lastIndexOf("."))) ?? { needs: "member", scope: "all" }
+  );
+}

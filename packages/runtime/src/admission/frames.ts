@@ -1,0 +1,48 @@
+/** Follows gRPC's framing through a stream's bytes, to learn each message's size before any of it is kept. */
+import { limits } from "@freshet/protocol";
+
+/** A flag for compression, and a length of four bytes. */
+const HEADER_BYTES = 5;
+/** The most that deflate, and so gzip, can expand. */
+const MAX_EXPANSION = 1032;
+/** About what zlib itself takes, or a chunk of empty messages would start thousands of inflaters for nothing. */
+const INFLATER_BYTES = 64 * 1024;
+
+/** Either may return false to stop the scan. */
+export interface FrameListener {
+  /** A message of this length is about to arrive. */
+  announced(bytes: number): boolean;
+  /** The message that has just arrived is compressed, and may grow by this much. */
+  inflating(mostBytes: number): boolean;
+}
+
+export class FrameScanner {
+  readonly #listener: FrameListener;
+  #headerBytes = 0;
+  #isCompressed = false;
+  #length = 0;
+  #bodyLeft = 0;
+
+  constructor(listener: FrameListener) {
+    this.#listener = listener;
+  }
+
+  scan(chunk: Uint8Array): boolean {
+    for (let at = 0; at < chunk.length;) {
+      if (this.#headerBytes < HEADER_BYTES) {
+        if (this.#headerBytes === 0) this.#isCompressed = chunk[at++] === 1;
+        else this.#length = this.#length * 256 + chunk[at++];
+        if (++this.#headerBytes < HEADER_BYTES) continue;
+        this.#bodyLeft = this.#length;
+        if (!this.#listener.announced(this.#length)) return false;
+      }
+      const skipped = Math.min(this.#bodyLeft, chunk.length - at);
+      at += skipped;
+      if ((this.#bodyLeft -= skipped) > 0) break;
+      const inflated = Math.min(this.#length * MAX_EXPANSION, limits.messageBytes) + INFLATER_BYTES;
+      this.#headerBytes = this.#length = 0;
+      if (this.#isCompressed && !this.#listener.inflating(inflated)) return false;
+    }
+    return true;
+  }
+}

@@ -1,0 +1,226 @@
+/**
+ * Stands between grpc-js and a handler for the length of one call. It checks the caller before a byte of the
+ * request is read, and charges every message to its connection for as long as the member holds it. All of it is
+ * done once for a call or a message, and none for an operation.
+ */
+import type { ServerHttp2Stream } from "node:http2";
+import type { Duplex } from "node:stream";
+import { FreshetError, invalid, limits, toStatus } from "@freshet/protocol";
+import {
+  type Metadata,
+  type MethodDefinition,
+  ServerInterceptingCall,
+  type ServerInterceptingCallInterface,
+} from "@grpc/grpc-js";
+import type { Gatekeeper } from "../access/gatekeeper.js";
+import { checkGrant, EVERYTHING, type Grant, NOTHING } from "../access/grant.js";
+import type { Rule } from "../access/rules.js";
+import { hasMoreFieldsThan } from "./field-count.js";
+import { FrameScanner } from "./frames.js";
+import type { Account, Ledger, Refusal } from "./ledger.js";
+
+/** What a message costs beyond its bytes, so that empty ones are not free. */
+const MESSAGE_OVERHEAD_BYTES = 128;
+/** An answer this small is always sent: it may say that a write was applied, and a refusal is no smaller. */
+const SMALL_ANSWER_BYTES = 1024;
+/** A stream's requests are not read while this many of its answers wait. */
+const MAX_UNSENT_MESSAGES = 256;
+
+type Listener = Parameters<ServerInterceptingCallInterface["start"]>[0];
+
+export interface Method extends MethodDefinition<unknown, unknown> {
+  readonly rule: Rule;
+}
+
+export interface CallContext {
+  readonly method: Method;
+  readonly stream: ServerHttp2Stream;
+  readonly account: Account;
+  readonly ledger: Ledger;
+  readonly gatekeeper: Gatekeeper;
+}
+
+const guards = new WeakMap<Metadata, GuardedCall>();
+
+/** Every call that reaches a handler has one. */
+export function guardOf({ metadata }: { metadata: Metadata }): GuardedCall {
+  return guards.get(metadata) as GuardedCall;
+}
+
+export class GuardedCall extends ServerInterceptingCall {
+  grant: Grant = NOTHING;
+  readonly ledger: Ledger;
+  readonly #call: ServerInterceptingCallInterface;
+  readonly #context: CallContext;
+  /** The charge for each request that has been announced and not yet taken, oldest first. */
+  readonly #charges: number[] = [];
+  /** How many of those have been passed on. */
+  #delivered = 0;
+  #heldBytes = 0;
+  #requests: Duplex | undefined;
+  #isReadWanted = false;
+  #isFirstRequest = true;
+  #isRefused = false;
+  #isClosed = false;
+
+  constructor(call: ServerInterceptingCallInterface, context: CallContext) {
+    super(call);
+    this.#call = call;
+    this.#context = context;
+    this.ledger = context.ledger;
+  }
+
+  /** Charges what a handler keeps for the caller, or with a negative number frees it. Closing frees it all. */
+  hold(bytes: number): void {
+    if (this.#isClosed) return;
+    this.#heldBytes += bytes;
+    this.ledger.addBytes(this.#context.account, bytes);
+  }
+
+  /** Why this much more may not be held, if it may not. */
+  checkRoom(bytes: number): FreshetError | undefined {
+    return this.ledger.checkBytes(this.#context.account, bytes);
+  }
+
+  /** Left alone, a handler's stream reads sixteen messages ahead, whatever their size. */
+  pace(requests: Duplex): void {
+    const settleSoon = (): void => process.nextTick(this.#settle);
+    // Unlike `on`, this does not set the stream flowing.
+    this.#requests = requests.prependListener("data", settleSoon).on("resume", settleSoon);
+  }
+
+  override start(listener: Listener): void {
+    this.#call.start({
+      onReceiveMetadata: (metadata) => this.#admit(metadata) && listener.onReceiveMetadata(metadata),
+      onReceiveMessage: (bytes: Buffer) => this.#receive(bytes, listener),
+      onReceiveHalfClose: () => this.#isRefused || listener.onReceiveHalfClose(),
+      onCancel: () => listener.onCancel(),
+    });
+  }
+
+  override startRead(): void {
+    const requests = this.#requests;
+    this.#isReadWanted =
+      requests !== undefined && (requests.readableLength > 0 || requests.writableLength >= MAX_UNSENT_MESSAGES);
+    if (!this.#isReadWanted) this.#call.startRead();
+  }
+
+  override sendMessage(message: unknown, sent: () => void): void {
+    if (this.#isRefused) return;
+    const { method } = this.#context;
+    let bytes: Buffer;
+    try {
+      bytes = method.responseSerialize(message);
+    } catch (error) {
+      return this.#call.sendStatus(toStatus(error));
+    }
+    const { length } = bytes;
+    const error = method.responseStream || length <= SMALL_ANSWER_BYTES ? undefined : this.checkRoom(length);
+    if (error) return void this.#refuse(error);
+    this.hold(length);
+    this.#call.sendMessage(bytes, () => {
+      this.hold(-length);
+      sent();
+      if (this.#isReadWanted) this.startRead();
+    });
+  }
+
+  #admit(metadata: Metadata): boolean {
+    const { method, stream, account, ledger, gatekeeper } = this.#context;
+    const { rule, responseStream: isStream } = method;
+    const grant = account.isMember
+      ? EVERYTHING
+      : gatekeeper.admit(rule, metadata.get("authorization")[0]?.toString());
+    if (grant instanceof Error) {
+      return this.#refuse(grant, grant.code === "UNAUTHENTICATED" ? "unauthenticated" : "denied");
+    }
+    // Shedding a health check or a member's call would turn overload into an outage.
+    const isVital = account.isMember || rule.needs === "member" || (rule.needs === "nothing" && !isStream);
+    const error = isVital ? undefined : ledger.checkCall(account, isStream);
+    if (error) return this.#refuse(error);
+
+    this.grant = grant;
+    guards.set(metadata, this);
+    ledger.open(account, isStream);
+    const frames = new FrameScanner({
+ announced: (bytes) => this.#announce(bytes),
+ inflating: (bytes) => this.#charge(this.#charges.length - 1, bytes),
+});
+    const [decode] = stream.listeners("data") as ((chunk: Buffer) => void)[];
+    stream.off("data", decode).prependListener("data", (chunk: Buffer) => {
+      if (!this.#isRefused && frames.scan(chunk)) decode(chunk);
+    });
+    stream.on("close", () => {
+      this.hold(-this.#heldBytes);
+      this.#isClosed = true;
+      ledger.close(account, isStream);
+    });
+    return true;
+  }
+
+  #announce(bytes: number): boolean {
+    const { path } = this.#context.method;
+    const limit = path.startsWith("/grpc.") ? this.ledger.capacity.smallMessageBytes : limits.messageBytes;
+    if (bytes > limit) {
+      const message = `the message has ${bytes} bytes; the limit is ${limit}`;
+      return this.#refuse(new FreshetError("RESOURCE_EXHAUSTED", message), "message");
+    }
+    return this.#charge(this.#charges.push(0) - 1, bytes + MESSAGE_OVERHEAD_BYTES);
+  }
+
+  #charge(index: number, bytes: number): boolean {
+    const error = this.checkRoom(bytes);
+    if (error) return this.#refuse(error);
+    this.#charges[index] += bytes;
+    this.hold(bytes);
+    return true;
+  }
+
+  #receive(bytes: Buffer, listener: Listener): void {
+    if (this.#isRefused) return;
+    // A compressed message was charged for the worst, and now its size is known.
+    const charge = bytes.length + MESSAGE_OVERHEAD_BYTES;
+    this.hold(charge - this.#charges[this.#delivered]);
+    this.#charges[this.#delivered++] = charge;
+    const deadline = Number(this.getDeadline());
+    if (deadline !== Infinity && deadline <= Date.now()) {
+      const late = new FreshetError("DEADLINE_EXCEEDED", "the deadline passed before the request was read");
+      return void this.#refuse(late, "deadline");
+    }
+    const request = this.#decode(bytes);
+    if (request instanceof Error) return void this.#refuse(request, "message");
+    if (this.#isFirstRequest && this.#context.method.rule.scope === "request") {
+      const error = checkGrant(this.grant, (request as { namespace: string }).namespace, false);
+      if (error) return void this.#refuse(error, "denied");
+    }
+    this.#isFirstRequest = false;
+    listener.onReceiveMessage(request);
+  }
+
+  #decode(bytes: Buffer): FreshetError | object {
+    const { path, requestDeserialize } = this.#context.method;
+    const { messageFields } = this.ledger.capacity;
+    try {
+      if (!hasMoreFieldsThan(messageFields, path, bytes)) return requestDeserialize(bytes) as object;
+      const parts = `${limits.batchOperations} operations a batch and ${limits.tags} tags an entry`;
+      return invalid(`the message has too many fields; the limit is ${messageFields}, which allows ${parts}`);
+    } catch {
+      return invalid("the request is malformed");
+    }
+  }
+
+  /** Frees the requests that the handler has taken. A paused one is still at work on the last. */
+  readonly #settle = (): void => {
+    const requests = this.#requests as Duplex;
+    const kept = requests.readableLength + Number(requests.isPaused());
+    for (; this.#delivered > kept; this.#delivered--) this.hold(-(this.#charges.shift() as number));
+    if (this.#isReadWanted) this.startRead();
+  };
+
+  #refuse(error: FreshetError, reason?: Refusal): false {
+    if (reason) this.ledger.count(reason);
+    this.#isRefused = true;
+    this.#call.sendStatus(toStatus(error));
+    return false;
+  }
+}

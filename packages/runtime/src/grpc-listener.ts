@@ -1,0 +1,84 @@
+/** Accepts connections to the gRPC port, and passes each on once TLS is up and it is known whether it is a member's. */
+import { once } from "node:events";
+import { createServer, type Server, type Socket } from "node:net";
+import { createServer as createTlsServer } from "node:tls";
+import { messageOf } from "@freshet/protocol";
+import { checkMembership } from "./access/member-proof.js";
+import { HANDSHAKE_MS, type Transport } from "./access/transport.js";
+import type { Ledger } from "./admission/ledger.js";
+
+export class GrpcListener {
+  readonly #server: Server;
+  readonly #sockets = new Set<Socket>();
+
+  /** `address` is the advertised one, which members name in their proofs. */
+  constructor(
+    transport: Transport,
+    ledger: Ledger,
+    address: string,
+    serve: (socket: Socket, isMember: boolean) => void,
+  ) {
+    const { gatekeeper, warn } = transport;
+    const greet = (socket: Socket): void => {
+      const secrets = gatekeeper.clusterSecrets();
+      if (secrets.length === 0) return serve(socket, false);
+      const from = socket.remoteAddress;
+      const patience = setTimeout(() => socket.destroy(), HANDSHAKE_MS);
+      checkMembership(
+        socket.on("error", () => {}),
+        secrets,
+        address,
+      )
+        .then((isMember) => socket.destroyed || serve(socket, isMember))
+        .catch((error: unknown) => {
+          // A probe that only opens the port is no news.
+          if (socket.bytesRead > 0) {
+            ledger.count("unauthenticated");
+            warn({ from, cause: messageOf(error) }, "refused a caller's proof of membership");
+          }
+          socket.destroy();
+        })
+        .finally(() => clearTimeout(patience));
+    };
+    this.#server = transport.tls ? secureServer(transport.tls, warn, greet) : createServer({ noDelay: true }, greet);
+    this.#server.maxConnections = ledger.capacity.connections;
+    this.#server.on("drop", () => {
+      ledger.count("connections");
+      warn({ limit: ledger.capacity.connections }, "refused a connection, because too many are open");
+    });
+    this.#server.on("connection", (socket: Socket) => {
+      this.#sockets.add(socket.on("close", () => this.#sockets.delete(socket)));
+    });
+    // Once it listens, an error is a failure to accept, as when file descriptors run out.
+    this.#server.once("listening", () => {
+      this.#server.on("error", (error) => warn({ cause: error.message }, "cannot accept a connection"));
+    });
+  }
+
+  async listen(host: string, port: number): Promise<void> {
+    await once(this.#server.listen(port, host), "listening");
+  }
+
+  stopAccepting(): void {
+    this.#server.close();
+  }
+
+  cutAll(): void {
+    for (const socket of this.#sockets) socket.destroy();
+  }
+}
+
+function secureServer(
+  { watcher, isMutual }: NonNullable<Transport["tls"]>,
+  warn: Transport["warn"],
+  greet: (socket: Socket) => void,
+): Server {
+  const options = { noDelay: true, ALPNProtocols: ["h2"], handshakeTimeout: HANDSHAKE_MS, requestCert: isMutual };
+  const server = createTlsServer({ ...options, ...watcher.files }, greet);
+  watcher.onChange((files) => server.setSecureContext(files));
+  return server.on("tlsClientError", ({ code }: NodeJS.ErrnoException, socket) => {
+    const cause = String(socket.authorizationError ?? code);
+    if (cause !== "ECONNRESET") warn({ from: socket.remoteAddress, cause }, "a caller's TLS handshake failed");
+    socket.destroy();
+  });
+}
