@@ -40,7 +40,9 @@ export class GrpcListener {
         })
         .finally(() => clearTimeout(patience));
     };
-    this.#server = transport.tls ? secureServer(transport.tls, warn, greet) : createServer({ noDelay: true }, greet);
+    this.#server = transport.tls
+      ? secureServer(transport.tls, warn, greet)
+      : createServer({ noDelay: true }, greet);
     this.#server.maxConnections = ledger.capacity.connections;
     this.#server.on("drop", () => {
       ledger.count("connections");
@@ -73,12 +75,18 @@ function secureServer(
   warn: Transport["warn"],
   greet: (socket: Socket) => void,
 ): Server {
-  const options = { noDelay: true, ALPNProtocols: ["h2"], handshakeTimeout: HANDSHAKE_MS, requestCert: isMutual };
+  const options = {
+    noDelay: true,
+    ALPNProtocols: ["h2"],
+    handshakeTimeout: HANDSHAKE_MS,
+    requestCert: isMutual,
+  };
   const server = createTlsServer({ ...options, ...watcher.files }, greet);
   watcher.onChange((files) => server.setSecureContext(files));
   return server.on("tlsClientError", ({ code }: NodeJS.ErrnoException, socket) => {
     const cause = String(socket.authorizationError ?? code);
-    if (cause !== "ECONNRESET") warn({ from: socket.remoteAddress, cause }, "a caller's TLS handshake failed");
+    if (cause !== "ECONNRESET")
+      warn({ from: socket.remoteAddress, cause }, "a caller's TLS handshake failed");
     socket.destroy();
   });
 }

@@ -45,7 +45,10 @@ export class GrpcServer {
   readonly #registrar = { addService: this.#register.bind(this) } as Server;
 
   constructor(transport: Transport, ledger: Ledger, address: string) {
-    const guard = ({ path }: { path: string }, call: ServerInterceptingCallInterface): ServerInterceptingCall => {
+    const guard = (
+      { path }: { path: string },
+      call: ServerInterceptingCallInterface,
+    ): ServerInterceptingCall => {
       // grpc-js has no public way to learn of a message before it has gathered and inflated all of it.
       const { stream } = call as unknown as { stream: ServerHttp2Stream };
       const account = (stream.session?.socket as AccountedSocket | undefined)?.[ACCOUNT];
@@ -106,10 +109,9 @@ export class GrpcServer {
         guardOf(call).pace(call);
         handle?.(call, reply);
       };
-      this.#server.addService(
-        { [name]: { ...method, requestDeserialize: asIs, responseSerialize: asIs } },
-        { [name]: handle && method.requestStream ? paced : handle } as unknown as UntypedServiceImplementation,
-      );
+      this.#server.addService({ [name]: { ...method, requestDeserialize: asIs, responseSerialize: asIs } }, {
+        [name]: handle && method.requestStream ? paced : handle,
+      } as unknown as UntypedServiceImplementation);
     }
   }
 

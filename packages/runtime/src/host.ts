@@ -77,9 +77,11 @@ export function createHost(role: Role, config: Config, capacity: Capacity = CAPA
   if (!process.env.GRPC_TRACE) setLogger({ error: (...parts: unknown[]) => log.debug(parts.join(" ")) });
 
   http.route("/healthz", (_, response) => sendText(response, 200, "alive\n"), "public");
-  http.route("/readyz", (_, response) =>
-    isReady ? sendText(response, 200, "ready\n") : sendText(response, 503, "not serving\n"),
-"public",
+  http.route(
+    "/readyz",
+    (_, response) =>
+      isReady ? sendText(response, 200, "ready\n") : sendText(response, 503, "not serving\n"),
+    "public",
   );
   http.route("/metrics", async (_, response) => {
     const text = await metrics.metrics();

@@ -59,7 +59,9 @@ function explain(error: ServiceError, address: string, { timeout }: CallOptions)
   if (message.startsWith("Name resolution failed"))
     return say(`cannot reach ${address}: the name does not resolve`);
   if (message.startsWith("No connection established")) {
-    const distrust = /Last error: (?:Error[^:]*: )?(.*(?:certificate|altnames).*?)(?:\. Resolution|$)/s.exec(message)?.[1];
+    const distrust = /Last error: (?:Error[^:]*: )?(.*(?:certificate|altnames).*?)(?:\. Resolution|$)/s.exec(
+      message,
+    )?.[1];
     if (distrust) return say(`TLS with ${address} failed: ${distrust.trim()}; check the --tls flags`);
     const cause = /\bE[A-Z]{4,}\b/.exec(message)?.[0];
     if (!cause || cause === "ECONNRESET" || cause === "EPIPE")

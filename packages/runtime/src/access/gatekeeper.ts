@@ -82,7 +82,9 @@ export class Gatekeeper {
     const checksClients = this.hasTokens || tls?.mutual === true;
     const secret = "a cluster secret (secretFile or FRESHET_SECRET)";
     if (checksClients && !hasSecret) {
-      throw invalid(`${this.hasTokens ? "tokens" : "tls.mutual"}: needs ${secret}, to tell members from callers`);
+      throw invalid(
+        `${this.hasTokens ? "tokens" : "tls.mutual"}: needs ${secret}, to tell members from callers`,
+      );
     }
     if (checksClients || insecure || isLoopback(host)) return;
     const missing = `${hasSecret ? "" : `${secret} and `}client authentication (tokens or tls.mutual)`;

@@ -26,7 +26,10 @@ export function httpGuard({ gatekeeper, tls }: Transport, config: Config): HttpG
       return new FreshetError("UNAUTHENTICATED", "a client certificate is needed");
     }
     if (trustsLoopback && !isLocalName(headers.host)) {
-      return new FreshetError("PERMISSION_DENIED", "without tokens, ask for this member by address or as localhost");
+      return new FreshetError(
+        "PERMISSION_DENIED",
+        "without tokens, ask for this member by address or as localhost",
+      );
     }
     const isRead = method === "GET" || method === "HEAD";
     if (!isRead && headers.origin !== undefined && headers.origin.split("://")[1] !== headers.host) {

@@ -57,7 +57,10 @@ class PeerCredentials extends ChannelCredentials {
       if (secret !== undefined) await proveMembership(socket, secret, this.#address);
       return socket;
     } catch (error) {
-      warn({ address: this.#address, cause: messageOf(socket.errored ?? error) }, "cannot connect to a member");
+      warn(
+        { address: this.#address, cause: messageOf(socket.errored ?? error) },
+        "cannot connect to a member",
+      );
       socket.destroy();
       throw error;
     } finally {

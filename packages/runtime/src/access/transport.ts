@@ -26,7 +26,11 @@ export function createTransport(config: Config, log: Log, environment: NodeJS.Pr
   const quietUntilMs = new Map<string, number>();
   return {
     gatekeeper,
-    tls: tls && { watcher: new TlsWatcher("tls", tls, log), isMutual: tls.mutual, serverName: tls.serverName },
+    tls: tls && {
+      watcher: new TlsWatcher("tls", tls, log),
+      isMutual: tls.mutual,
+      serverName: tls.serverName,
+    },
     warn(fields, message) {
       if (performance.now() < (quietUntilMs.get(message) ?? 0)) return;
       quietUntilMs.set(message, performance.now() + WARN_EVERY_MS);

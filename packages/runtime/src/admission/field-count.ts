@@ -57,7 +57,9 @@ function readTypes(): Map<string, DescriptorProto | undefined> {
       add(`${scope}.${message.name}`, message.nestedType);
     }
   };
-  const files = fileDescriptors.map((file) => fromBinary(FileDescriptorProtoSchema, Buffer.from(file, "base64")));
+  const files = fileDescriptors.map((file) =>
+    fromBinary(FileDescriptorProtoSchema, Buffer.from(file, "base64")),
+  );
   for (const file of files) add(`.${file.package}`, file.messageType);
   for (const file of files) {
     for (const service of file.service) {

@@ -101,7 +101,8 @@ export class GuardedCall extends ServerInterceptingCall {
   override startRead(): void {
     const requests = this.#requests;
     this.#isReadWanted =
-      requests !== undefined && (requests.readableLength > 0 || requests.writableLength >= MAX_UNSENT_MESSAGES);
+      requests !== undefined &&
+      (requests.readableLength > 0 || requests.writableLength >= MAX_UNSENT_MESSAGES);
     if (!this.#isReadWanted) this.#call.startRead();
   }
 
@@ -143,9 +144,9 @@ export class GuardedCall extends ServerInterceptingCall {
     guards.set(metadata, this);
     ledger.open(account, isStream);
     const frames = new FrameScanner({
- announced: (bytes) => this.#announce(bytes),
- inflating: (bytes) => this.#charge(this.#charges.length - 1, bytes),
-});
+      announced: (bytes) => this.#announce(bytes),
+      inflating: (bytes) => this.#charge(this.#charges.length - 1, bytes),
+    });
     const [decode] = stream.listeners("data") as ((chunk: Buffer) => void)[];
     stream.off("data", decode).prependListener("data", (chunk: Buffer) => {
       if (!this.#isRefused && frames.scan(chunk)) decode(chunk);

@@ -56,7 +56,8 @@ export class Ledger {
   /** Why a caller may not start another call, if it may not. */
   checkCall(account: Account, isStream: boolean): FreshetError | undefined {
     const { calls, streamsPerConnection } = this.capacity;
-    if (this.workload.isOverloaded) return this.#refuse("overload", "the member is overloaded; try again later");
+    if (this.workload.isOverloaded)
+      return this.#refuse("overload", "the member is overloaded; try again later");
     if (this.#calls >= calls) return this.#refuse("calls", `too many calls are open; the limit is ${calls}`);
     if (!isStream || account.streams < streamsPerConnection) return undefined;
     const message = `the connection has too many streams; the limit is ${streamsPerConnection}`;
@@ -79,11 +80,17 @@ export class Ledger {
     const { assuredBytes, queuedBytes, queuedBytesPerConnection: perConnection } = this.capacity;
     if (account.bytes + bytes <= assuredBytes) return undefined;
     if (account.bytes + bytes > perConnection) {
-      return this.#refuse("queued_bytes", `the connection has too much queued; the limit is ${perConnection} bytes`);
+      return this.#refuse(
+        "queued_bytes",
+        `the connection has too much queued; the limit is ${perConnection} bytes`,
+      );
     }
     if (account.isMember || this.#bytes + bytes <= queuedBytes) return undefined;
     this.#cutHoarders();
-    return this.#refuse("queued_bytes", `callers have too much queued; the limit is ${queuedBytes} bytes in all`);
+    return this.#refuse(
+      "queued_bytes",
+      `callers have too much queued; the limit is ${queuedBytes} bytes in all`,
+    );
   }
 
   addBytes(account: Account, change: number): void {

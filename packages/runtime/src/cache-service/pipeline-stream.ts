@@ -40,7 +40,10 @@ const NOT_READING = new FreshetError(
   "RESOURCE_EXHAUSTED",
   `the caller is not reading its answers; the limit is ${MAX_UNSENT_BYTES} queued bytes`,
 );
-const TOO_LATE = new FreshetError("DEADLINE_EXCEEDED", "the deadline passed before the operation had its turn");
+const TOO_LATE = new FreshetError(
+  "DEADLINE_EXCEEDED",
+  "the deadline passed before the operation had its turn",
+);
 
 class StreamOperation extends ServedOperation {
   id = 0;

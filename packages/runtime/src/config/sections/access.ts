@@ -21,7 +21,9 @@ const tls = checked(
   }),
   ({ cert, key, ca, mutual }) => {
     if (cert === undefined || key === undefined) return "needs both cert and key";
-    return mutual && ca === undefined ? "needs ca to be mutual, or any public certificate would do" : undefined;
+    return mutual && ca === undefined
+      ? "needs ca to be mutual, or any public certificate would do"
+      : undefined;
   },
 );
 
