@@ -24,6 +24,7 @@ const RULES = new Map<string, Rule>([
   ...cache("BatchSet BatchDelete", { needs: "write", scope: "operations" }),
   ...cache("WatchTopology", { needs: "read", scope: "none" }),
   ["/freshet.v1.Admin/Status", { needs: "read", scope: "none" }],
+  ["/freshet.v1.Admin/Activity", { needs: "read", scope: "all" }],
   ["/freshet.v1", { needs: "write", scope: "all" }],
   ["/grpc.reflection.v1", { needs: "read", scope: "none" }],
   ["/grpc.reflection.v1alpha", { needs: "read", scope: "none" }],
