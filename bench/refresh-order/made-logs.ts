@@ -21,12 +21,12 @@ export interface Workload {
   readonly originShare: number;
 }
 
-const hourMs = 3_600_000;
-const visitCount = 200_000;
-const rankCount = 40_000;
+const HOUR_MS = 3_600_000;
+const VISIT_COUNT = 200_000;
+const RANK_COUNT = 40_000;
 
-const steady = {
-  ttlMs: 8 * hourMs,
+const STEADY = {
+  ttlMs: 8 * HOUR_MS,
   spanTtls: 24,
   cycleTtls: 3,
   swing: 0.5,
@@ -37,25 +37,25 @@ const steady = {
   originShare: 0.9,
 };
 
-export const workloads: readonly Workload[] = [
-  { ...steady, name: "steady popularity" },
-  { ...steady, name: "keys last 3 TTLs", lifetimeTtls: 3 },
-  { ...steady, name: "no singletons, flatter", singletonShare: 0, skew: 0.6, originShare: 1.2 },
-  { ...steady, name: "long bursts", repeatChance: 0.6, originShare: 0.45 },
-  { ...steady, name: "busy origin", originShare: 0.55 },
-  { ...steady, name: "TTL of 1 min, no cycle", ttlMs: 60_000, swing: 0, originShare: 0.7 },
+export const WORKLOADS: readonly Workload[] = [
+  { ...STEADY, name: "steady popularity" },
+  { ...STEADY, name: "keys last 3 TTLs", lifetimeTtls: 3 },
+  { ...STEADY, name: "no singletons, flatter", singletonShare: 0, skew: 0.6, originShare: 1.2 },
+  { ...STEADY, name: "long bursts", repeatChance: 0.6, originShare: 0.45 },
+  { ...STEADY, name: "busy origin", originShare: 0.55 },
+  { ...STEADY, name: "TTL of 1 min, no cycle", ttlMs: 60_000, swing: 0, originShare: 0.7 },
 ];
 
 export function makeLog(workload: Workload): Trace {
   const { ttlMs, spanTtls, cycleTtls, swing, singletonShare, repeatChance, lifetimeTtls } = workload;
   const random = seededRandom(1);
   const wait = (meanMs: number): number => -Math.log(1 - random()) * meanMs;
-  const phases = Array.from({ length: rankCount }, random);
+  const phases = Array.from({ length: RANK_COUNT }, random);
   const requests: { timeMs: number; key: string }[] = [];
 
-  for (let visit = 0, timeMs = 0; visit < visitCount; visit++) {
+  for (let visit = 0, timeMs = 0; visit < VISIT_COUNT; visit++) {
     const traffic = 1 - swing * Math.cos((2 * Math.PI * timeMs) / (cycleTtls * ttlMs));
-    timeMs += wait((spanTtls * ttlMs) / visitCount / traffic);
+    timeMs += wait((spanTtls * ttlMs) / VISIT_COUNT / traffic);
     const rank = zipfRank(random(), workload.skew);
     const generation = Math.floor(timeMs / (lifetimeTtls * ttlMs) + phases[rank]);
     const key = random() < singletonShare ? `once ${visit}` : `${rank} ${generation}`;
@@ -79,5 +79,5 @@ export function makeLog(workload: Workload): Trace {
 /** Inverts the continuous power law, for a skew other than 1. */
 function zipfRank(uniform: number, skew: number): number {
   const power = 1 - skew;
-  return Math.floor((1 + uniform * (rankCount ** power - 1)) ** (1 / power)) - 1;
+  return Math.floor((1 + uniform * (RANK_COUNT ** power - 1)) ** (1 / power)) - 1;
 }

@@ -4,11 +4,11 @@ import { parseArgs } from "node:util";
 import type { RefreshOrderName } from "@freshet/refresher/order";
 import { readTrace, replay, type ReplayResult, type Trace } from "@freshet/simulator";
 import { publish, table } from "../support/figures.js";
-import { makeLog, workloads } from "./made-logs.js";
+import { makeLog, WORKLOADS } from "./made-logs.js";
 
-const page = "docs/refresh.md";
-const hourMs = 3_600_000;
-const refreshing = ["cyclic", "age-temperature", "expected-gain"] as const;
+const PAGE = "docs/refresh.md";
+const HOUR_MS = 3_600_000;
+const REFRESHING = ["cyclic", "age-temperature", "expected-gain"] as const;
 
 const hitRate = (result: ReplayResult): string => result.hitRatio.toFixed(3);
 const hitAgeHours = (result: ReplayResult): string => ((result.meanHitAgeSeconds ?? 0) / 3600).toFixed(2);
@@ -20,7 +20,7 @@ function run(
   divisor = 4,
   per100s = 150,
 ): ReplayResult {
-  const ttlMs = ttlHours * hourMs;
+  const ttlMs = ttlHours * HOUR_MS;
   return replay(trace, {
     freshness: { order, ttlMs, minRefreshAgeMs: ttlMs / divisor },
     originQps: per100s / 100,
@@ -33,14 +33,14 @@ function headline(trace: Trace): string {
     const counts = [result.refreshes, lastDayPeak].map((count) => count.toLocaleString("en-US"));
     return [name, hitRate(result), hitAgeHours(result), ...counts];
   };
-  const orders = ["flush", "none", ...refreshing] as const;
+  const orders = ["flush", "none", ...REFRESHING] as const;
   const rows = [
     ...orders.map((order) => row(`\`${order}\``, run(trace, order, 16))),
     row("no expiry", replay(trace, {})),
   ];
   return [
     table(["order", "hit rate", "mean hit age, h", "refreshes", "misses in the last day's peak hour"], rows),
-    `An order with no limit on its budget would reach ${ceiling(trace, 16 * hourMs).toFixed(3)} by keeping every key ` +
+    `An order with no limit on its budget would reach ${ceiling(trace, 16 * HOUR_MS).toFixed(3)} by keeping every key ` +
       "fresh from its second visit on. Beyond that it must guess which of the keys seen once will return.",
   ].join("\n\n");
 }
@@ -62,7 +62,7 @@ function ceiling({ length, keyCount, keys, timesMs }: Trace, ttlMs: number): num
 
 function paperTables(trace: Trace): string {
   // The paper's columns, and one more for the default.
-  const columns = refreshing.flatMap((order) =>
+  const columns = REFRESHING.flatMap((order) =>
     (order === "expected-gain" ? [150] : [100, 150, 200]).map((rate) => ({ order, rate })),
   );
   const header = ["TTL", "MRA", "none", "flush", ...columns.map(({ order, rate }) => `${order} ${rate}`)];
@@ -88,8 +88,8 @@ function paperTables(trace: Trace): string {
 }
 
 function otherLogs(): string {
-  const orders = ["none", ...refreshing] as const;
-  const rows = workloads.map((workload) => {
+  const orders = ["none", ...REFRESHING] as const;
+  const rows = WORKLOADS.map((workload) => {
     const { name, ttlMs, spanTtls, originShare } = workload;
     const trace = makeLog(workload);
     const originQps = (originShare * trace.length) / ((spanTtls * ttlMs) / 1000);
@@ -109,7 +109,7 @@ if (flags.traces === undefined) {
   console.error("Give --traces DIR, a directory that holds search-9d.csv.gz, for the tables of that log.");
 } else {
   const trace = await readTrace(join(flags.traces, "search-9d.csv.gz"));
-  await publish(page, "refresh-orders", headline(trace));
-  if (!flags.quick) await publish(page, "refresh-paper-tables", paperTables(trace));
+  await publish(PAGE, "refresh-orders", headline(trace));
+  if (!flags.quick) await publish(PAGE, "refresh-paper-tables", paperTables(trace));
 }
-await publish(page, "refresh-other-logs", otherLogs());
+await publish(PAGE, "refresh-other-logs", otherLogs());

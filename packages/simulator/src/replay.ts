@@ -34,7 +34,7 @@ export interface ReplayResult {
   readonly hours: readonly Hour[];
 }
 
-const hourMs = 3_600_000;
+const HOUR_MS = 3_600_000;
 
 /** The paper's tick of a second holds about 150 loads. It takes 100 s for a small origin to do as many. */
 function tickMsFor(ttlMs: number): number {
@@ -66,7 +66,7 @@ export function replay(trace: Trace, setup: ReplaySetup): ReplayResult {
   const { length, keys, sizes, timesMs } = trace;
   const cache = new SimulatedCache(trace.keyCount, setup);
   const total = new Tally();
-  const hourCount = timesMs ? Math.floor(timesMs[length - 1] / hourMs) + 1 : 1;
+  const hourCount = timesMs ? Math.floor(timesMs[length - 1] / HOUR_MS) + 1 : 1;
   const hours = Array.from({ length: hourCount }, () => new Tally());
   const tickMs = tickMsFor(setup.freshness?.ttlMs ?? Infinity);
   const loadsPerTick = ((setup.originQps ?? 0) * tickMs) / 1000;
@@ -80,7 +80,7 @@ export function replay(trace: Trace, setup: ReplaySetup): ReplayResult {
     const nowMs = timesMs ? timesMs[at] : 0;
     while (tickEndMs <= nowMs) {
       const refreshes = cache.tick(tickEndMs, Math.max(0, Math.floor(spareLoads)));
-      hours[Math.max(0, Math.ceil(tickEndMs / hourMs) - 1)].refreshes += refreshes;
+      hours[Math.max(0, Math.ceil(tickEndMs / HOUR_MS) - 1)].refreshes += refreshes;
       total.refreshes += refreshes;
       // Idle capacity cannot be saved up. Only a fraction of a load carries over, for the slowest origins.
       spareLoads = (Math.max(0, spareLoads) % 1) + loadsPerTick;
@@ -90,7 +90,7 @@ export function replay(trace: Trace, setup: ReplaySetup): ReplayResult {
     const sizeBytes = sizes ? sizes[at] : 1;
     const ageMs = cache.fetch(keys[at], sizeBytes, nowMs);
     total.count(ageMs);
-    hours[Math.floor(nowMs / hourMs)].count(ageMs);
+    hours[Math.floor(nowMs / HOUR_MS)].count(ageMs);
     bytes += sizeBytes;
     if (ageMs === MISS) spareLoads--;
     else hitBytes += sizeBytes;

@@ -9,8 +9,8 @@ import type { EntryColumns } from "./entry-columns.js";
 import { Rings } from "./rings.js";
 
 /** The age, in epochs, of the last column. */
-const oldestAge = 64;
-const columnCount = oldestAge + 1;
+const OLDEST_AGE = 64;
+const COLUMN_COUNT = OLDEST_AGE + 1;
 
 export class AgeGrid {
   readonly ttlMs: number;
@@ -27,9 +27,9 @@ export class AgeGrid {
     this.ttlMs = ttlMs;
     this.minRefreshAgeMs = minRefreshAgeMs;
     // The last column begins as entries expire, unless they would then still be too young to refresh.
-    this.epochMs = Math.max(ttlMs / oldestAge, minRefreshAgeMs / (oldestAge - 2));
+    this.epochMs = Math.max(ttlMs / OLDEST_AGE, minRefreshAgeMs / (OLDEST_AGE - 2));
     this.entries = entries;
-    this.buckets = new Rings(entries.queue, rowCount * columnCount);
+    this.buckets = new Rings(entries.queue, rowCount * COLUMN_COUNT);
     this.earliestEpochs = new Float64Array(rowCount).fill(Infinity);
   }
 
@@ -68,7 +68,7 @@ export class AgeGrid {
 
   /** The age of the row's oldest entry, or -1. */
   oldestAgeIn(row: number): number {
-    let age = Math.min(oldestAge, this.epoch - this.earliestEpochs[row]);
+    let age = Math.min(OLDEST_AGE, this.epoch - this.earliestEpochs[row]);
     while (age >= 0 && this.count(row, age) === 0) age--;
     this.earliestEpochs[row] = age < 0 ? Infinity : this.epoch - age;
     return Math.max(age, -1);
@@ -98,15 +98,15 @@ export class AgeGrid {
 
   private bucket(row: number, age: number): number {
     // A bitwise and wraps modulo 2^32 first, so it is right for large and negative epochs too.
-    return row * columnCount + (age >= oldestAge ? oldestAge : (this.epoch - age) & (oldestAge - 1));
+    return row * COLUMN_COUNT + (age >= OLDEST_AGE ? OLDEST_AGE : (this.epoch - age) & (OLDEST_AGE - 1));
   }
 
   private advanceTo(epoch: number): void {
     if (epoch <= this.epoch) return;
-    const fallen = this.size === 0 ? 0 : Math.min(epoch - this.epoch, oldestAge);
-    for (let age = oldestAge - 1; age >= oldestAge - fallen; age--) {
+    const fallen = this.size === 0 ? 0 : Math.min(epoch - this.epoch, OLDEST_AGE);
+    for (let age = OLDEST_AGE - 1; age >= OLDEST_AGE - fallen; age--) {
       for (let row = 0; row < this.earliestEpochs.length; row++) {
-        this.buckets.pour(this.bucket(row, age), this.bucket(row, oldestAge));
+        this.buckets.pour(this.bucket(row, age), this.bucket(row, OLDEST_AGE));
       }
     }
     this.epoch = epoch;

@@ -9,29 +9,29 @@
 import { levelOf, Thermometer } from "./heat.js";
 import type { Ranking } from "./ranking.js";
 
-const temperatureCount = 8;
-const coldest = temperatureCount - 1;
-const historyHalfLifeTtls = 4;
+const TEMPERATURE_COUNT = 8;
+const COLDEST = TEMPERATURE_COUNT - 1;
+const HISTORY_HALF_LIFE_TTLS = 4;
 /** Singletons must be known before they expire, or they would go ahead of every fresh entry, however hot. */
-const singletonShare = 1 / 4;
+const SINGLETON_SHARE = 1 / 4;
 /** Brings the scores to the size of `expected-gain`'s, so that neither starves the other at a shared origin. */
-const scoreScale = 1 / (2 * temperatureCount);
+const SCORE_SCALE = 1 / (2 * TEMPERATURE_COUNT);
 
 export function ageTemperature(ttlMs: number): Ranking {
-  const thermometer = new Thermometer(ttlMs, historyHalfLifeTtls);
+  const thermometer = new Thermometer(ttlMs, HISTORY_HALF_LIFE_TTLS);
   const temperature = (heat: number, idleMs: number): number =>
-    coldest - levelOf(thermometer.faded(heat, idleMs), 1, temperatureCount);
+    COLDEST - levelOf(thermometer.faded(heat, idleMs), 1, TEMPERATURE_COUNT);
 
   return {
-    rowCount: temperatureCount,
-    temperatureCount,
+    rowCount: TEMPERATURE_COUNT,
+    temperatureCount: TEMPERATURE_COUNT,
     thermometer,
     rowOf: temperature,
     temperatureOf: (row) => row,
-    isSingleton: (heat, idleMs) => idleMs >= ttlMs * singletonShare && temperature(heat, idleMs) === coldest,
+    isSingleton: (heat, idleMs) => idleMs >= ttlMs * SINGLETON_SHARE && temperature(heat, idleMs) === COLDEST,
     score(row, usedShare) {
-      const warmth = temperatureCount - row;
-      return (usedShare >= 1 ? temperatureCount + warmth : warmth * usedShare) * scoreScale;
+      const warmth = TEMPERATURE_COUNT - row;
+      return (usedShare >= 1 ? TEMPERATURE_COUNT + warmth : warmth * usedShare) * SCORE_SCALE;
     },
   };
 }

@@ -7,16 +7,16 @@
 import { NONE } from "@freshet/engine";
 import { BackOff } from "./back-off.js";
 import { Standing, type EntryColumns } from "./entry-columns.js";
-import { dormantStage, IdleStages } from "./idle-stages.js";
+import { DORMANT_STAGE, IdleStages } from "./idle-stages.js";
 import { Lanes } from "./lanes.js";
 import type { Ranking } from "./ranking.js";
 import type { AgeTemperatureGrid, Candidate, Heat, RefreshOrder, RefreshSettings } from "./refresh-order.js";
 
-const defaultIdleTtls = 8;
+const DEFAULT_IDLE_TTLS = 8;
 /** How often in a TTL the sweep looks at each dormant entry to see whether it has expired. */
-const dormantRoundsPerTtl = 4;
+const DORMANT_ROUNDS_PER_TTL = 4;
 /** How many candidates one call of `best` may find to have cooled, before it leaves the rest to the next. */
-const mostCorrections = 4096;
+const MOST_CORRECTIONS = 4096;
 
 export class BucketOrder implements RefreshOrder {
   readonly retainMs: number;
@@ -31,7 +31,7 @@ export class BucketOrder implements RefreshOrder {
   private dormantChecksOwed = 0;
 
   constructor(entries: EntryColumns, owner: number, settings: RefreshSettings, ranking: Ranking) {
-    this.retainMs = settings.idleMs ?? settings.ttlMs * defaultIdleTtls;
+    this.retainMs = settings.idleMs ?? settings.ttlMs * DEFAULT_IDLE_TTLS;
     this.entries = entries;
     this.lanes = new Lanes(entries, ranking, settings);
     this.owner = owner;
@@ -48,7 +48,7 @@ export class BucketOrder implements RefreshOrder {
     } else {
       entries.owner[id] = this.owner;
       entries.heat[id] = 0;
-      this.stages.add(id, dormantStage);
+      this.stages.add(id, DORMANT_STAGE);
     }
     entries.loadedAtMs[id] = loadedAtMs;
     entries.lane[id] = this.lanes.laneFor(ttlMs, degradation);
@@ -84,7 +84,7 @@ export class BucketOrder implements RefreshOrder {
 
   best(nowMs: number): Candidate | undefined {
     // Rows are corrected lazily, so the first in line may turn out to belong further back.
-    for (let corrections = 0; corrections < mostCorrections; corrections++) {
+    for (let corrections = 0; corrections < MOST_CORRECTIONS; corrections++) {
       const candidate = this.nominate(nowMs);
       if (candidate === undefined || !this.reconsider(candidate.id, nowMs)) return candidate;
     }
@@ -107,7 +107,7 @@ export class BucketOrder implements RefreshOrder {
   sweep(nowMs: number, limit: number, drop: (id: number) => void): boolean {
     this.ranking.learner?.tick(nowMs);
     this.lanes.review();
-    const rounds = Math.min(1, ((nowMs - this.sweptAtMs) / this.settings.ttlMs) * dormantRoundsPerTtl);
+    const rounds = Math.min(1, ((nowMs - this.sweptAtMs) / this.settings.ttlMs) * DORMANT_ROUNDS_PER_TTL);
     this.dormantChecksOwed += Math.max(0, rounds) * this.stages.dormantCount;
     this.sweptAtMs = nowMs;
     for (let work = 0; work < limit; work++) {
@@ -146,7 +146,7 @@ export class BucketOrder implements RefreshOrder {
   }
 
   private isAwake(id: number): boolean {
-    return this.entries.idleStage[id] !== dormantStage;
+    return this.entries.idleStage[id] !== DORMANT_STAGE;
   }
 
   private enter(id: number): void {
@@ -165,8 +165,8 @@ export class BucketOrder implements RefreshOrder {
   private reconsider(id: number, nowMs: number): boolean {
     const { heat, readAtMs, idleStage, row } = this.entries;
     const idleMs = Math.max(0, nowMs - readAtMs[id]);
-    const stage = this.ranking.isSingleton(heat[id], idleMs) ? dormantStage : this.stages.stageAfter(idleMs);
-    const newRow = stage === dormantStage ? row[id] : this.ranking.rowOf(heat[id], idleMs, stage);
+    const stage = this.ranking.isSingleton(heat[id], idleMs) ? DORMANT_STAGE : this.stages.stageAfter(idleMs);
+    const newRow = stage === DORMANT_STAGE ? row[id] : this.ranking.rowOf(heat[id], idleMs, stage);
     if (stage === idleStage[id] && newRow === row[id]) return false;
     this.place(id, stage, newRow);
     return true;
@@ -211,7 +211,7 @@ export class BucketOrder implements RefreshOrder {
       this.removed(id);
       drop(id);
     } else {
-      this.stages.move(id, dormantStage);
+      this.stages.move(id, DORMANT_STAGE);
     }
     return true;
   }

@@ -10,9 +10,9 @@ import { Rings } from "./rings.js";
 import type { Ranking } from "./ranking.js";
 import type { Candidate, RefreshSettings } from "./refresh-order.js";
 
-const longestScan = 16_384;
+const LONGEST_SCAN = 16_384;
 /** The scan knows of no candidate that is better than another, so all get one middling score. */
-const score = 1 / 8;
+const SCORE = 1 / 8;
 
 const indifferent: Ranking = {
   rowCount: 1,
@@ -20,7 +20,7 @@ const indifferent: Ranking = {
   thermometer: new Thermometer(Infinity, 1),
   rowOf: () => 0,
   isSingleton: () => false,
-  score: () => score,
+  score: () => SCORE,
   temperatureOf: () => 0,
 };
 
@@ -60,11 +60,12 @@ export class CyclicOrder extends BucketOrder {
 
   protected override nominate(nowMs: number): Candidate | undefined {
     const { scan, standing } = this.entries;
-    const steps = Math.min(this.queue.sizes[0], longestScan);
+    const steps = Math.min(this.queue.sizes[0], LONGEST_SCAN);
     if (steps > 0 && this.cursor === NONE) this.cursor = scan.previous[this.queue.heads[0]];
     for (let step = 0; step < steps; step++) {
       const id = this.cursor;
-      if (standing[id] === Standing.candidate && this.lanes.isOldEnough(id, nowMs)) return { id, score };
+      if (standing[id] === Standing.candidate && this.lanes.isOldEnough(id, nowMs))
+        return { id, score: SCORE };
       this.cursor = scan.previous[id];
     }
     return undefined;

@@ -11,43 +11,43 @@
  * later, at no loss, for as long as the entry lives. Of two equal gains, the one about to lapse goes first.
  */
 import { levelOf, Thermometer } from "./heat.js";
-import { idleStageCount } from "./idle-stages.js";
+import { IDLE_STAGE_COUNT } from "./idle-stages.js";
 import type { Ranking } from "./ranking.js";
 import { ReturnRates } from "./return-rates.js";
 
-const levelsPerDoubling = 2;
-const levelCount = 20;
-const temperatureCount = levelCount / levelsPerDoubling;
-const rowCount = levelCount * idleStageCount;
-const heatHalfLifeTtls = 8;
+const LEVELS_PER_DOUBLING = 2;
+const LEVEL_COUNT = 20;
+const TEMPERATURE_COUNT = LEVEL_COUNT / LEVELS_PER_DOUBLING;
+const ROW_COUNT = LEVEL_COUNT * IDLE_STAGE_COUNT;
+const HEAT_HALF_LIFE_TTLS = 8;
 /** A singleton costs no refresh while better candidates wait, so it is kept long enough to be seen again. */
-const singletonTtls = 4;
+const SINGLETON_TTLS = 4;
 /** The exchange rate: ten answers that are a whole TTL old are as bad as one miss. */
-const stalenessWeight = 1 / 10;
+const STALENESS_WEIGHT = 1 / 10;
 
-const levelIn = (row: number): number => Math.floor(row / idleStageCount);
-const stageIn = (row: number): number => row % idleStageCount;
+const levelIn = (row: number): number => Math.floor(row / IDLE_STAGE_COUNT);
+const stageIn = (row: number): number => row % IDLE_STAGE_COUNT;
 
 export function expectedGain(namespaceTtlMs: number): Ranking {
-  const thermometer = new Thermometer(namespaceTtlMs, heatHalfLifeTtls);
-  const level = (heat: number): number => levelOf(heat, levelsPerDoubling, levelCount);
+  const thermometer = new Thermometer(namespaceTtlMs, HEAT_HALF_LIFE_TTLS);
+  const level = (heat: number): number => levelOf(heat, LEVELS_PER_DOUBLING, LEVEL_COUNT);
   const guessPerMs = (row: number): number =>
-    2 ** (levelIn(row) / levelsPerDoubling) / thermometer.halfLifeMs / (1 + stageIn(row));
-  const rates = new ReturnRates(rowCount, namespaceTtlMs, guessPerMs);
+    2 ** (levelIn(row) / LEVELS_PER_DOUBLING) / thermometer.halfLifeMs / (1 + stageIn(row));
+  const rates = new ReturnRates(ROW_COUNT, namespaceTtlMs, guessPerMs);
 
   return {
-    rowCount,
-    temperatureCount,
+    rowCount: ROW_COUNT,
+    temperatureCount: TEMPERATURE_COUNT,
     thermometer,
     learner: rates,
-    rowOf: (heat, _idleMs, idleStage) => level(heat) * idleStageCount + idleStage,
-    temperatureOf: (row) => temperatureCount - 1 - Math.floor(levelIn(row) / levelsPerDoubling),
-    isSingleton: (heat, idleMs) => idleMs >= singletonTtls * namespaceTtlMs && level(heat) === 0,
+    rowOf: (heat, _idleMs, idleStage) => level(heat) * IDLE_STAGE_COUNT + idleStage,
+    temperatureOf: (row) => TEMPERATURE_COUNT - 1 - Math.floor(levelIn(row) / LEVELS_PER_DOUBLING),
+    isSingleton: (heat, idleMs) => idleMs >= SINGLETON_TTLS * namespaceTtlMs && level(heat) === 0,
     score(row, usedShare, ttlMs) {
       // Reads in the first stage belong to the burst under way. New visits show in the second.
       const visits = rates.perMs(stageIn(row) === 0 ? row + 1 : row) * ttlMs;
       const used = Math.min(usedShare, 1);
-      return (visits / (1 + visits) + stalenessWeight * visits) * used * used;
+      return (visits / (1 + visits) + STALENESS_WEIGHT * visits) * used * used;
     },
   };
 }

@@ -4,9 +4,9 @@
  */
 
 /** Reads closer together than this share of the TTL are one burst. */
-export const burstShare = 1 / 16;
+export const BURST_SHARE = 1 / 16;
 /** A read inside a burst still counts a little, or all entries that are read without pause would tie. */
-const leastVisit = 1 / 32;
+const LEAST_VISIT = 1 / 32;
 
 export class Thermometer {
   readonly halfLifeMs: number;
@@ -14,7 +14,7 @@ export class Thermometer {
 
   constructor(ttlMs: number, halfLifeTtls: number) {
     this.halfLifeMs = ttlMs * halfLifeTtls;
-    this.burstMs = ttlMs * burstShare;
+    this.burstMs = ttlMs * BURST_SHARE;
   }
 
   faded(heat: number, elapsedMs: number): number {
@@ -23,7 +23,9 @@ export class Thermometer {
 
   /** The heat after a read that came `gapMs` after the last. */
   warmed(heat: number, gapMs: number): number {
-    return heat === 0 ? 1 : this.faded(heat, gapMs) + Math.min(1, Math.max(leastVisit, gapMs / this.burstMs));
+    return heat === 0
+      ? 1
+      : this.faded(heat, gapMs) + Math.min(1, Math.max(LEAST_VISIT, gapMs / this.burstMs));
   }
 }
 

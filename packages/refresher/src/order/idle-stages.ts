@@ -5,12 +5,12 @@
  */
 import { NONE } from "@freshet/engine";
 import type { EntryColumns } from "./entry-columns.js";
-import { burstShare } from "./heat.js";
+import { BURST_SHARE } from "./heat.js";
 import { Rings } from "./rings.js";
 
-const stageEndShares = [burstShare, 1 / 4, 1, 2, 4, Infinity];
-export const idleStageCount = stageEndShares.length;
-export const dormantStage = idleStageCount;
+const STAGE_END_SHARES = [BURST_SHARE, 1 / 4, 1, 2, 4, Infinity];
+export const IDLE_STAGE_COUNT = STAGE_END_SHARES.length;
+export const DORMANT_STAGE = IDLE_STAGE_COUNT;
 
 export class IdleStages {
   private readonly entries: EntryColumns;
@@ -19,21 +19,21 @@ export class IdleStages {
 
   constructor(entries: EntryColumns, ttlMs: number, idleLimitMs: number) {
     this.entries = entries;
-    this.lists = new Rings(entries.recency, idleStageCount + 1);
-    this.endsMs = stageEndShares.map((share) => Math.min(share * ttlMs, idleLimitMs));
+    this.lists = new Rings(entries.recency, IDLE_STAGE_COUNT + 1);
+    this.endsMs = STAGE_END_SHARES.map((share) => Math.min(share * ttlMs, idleLimitMs));
   }
 
   get dormantCount(): number {
-    return this.lists.sizes[dormantStage];
+    return this.lists.sizes[DORMANT_STAGE];
   }
 
   get firstDormant(): number {
-    return this.lists.heads[dormantStage];
+    return this.lists.heads[DORMANT_STAGE];
   }
 
   stageAfter(idleMs: number): number {
     let stage = 0;
-    while (stage < dormantStage && idleMs >= this.endsMs[stage]) stage++;
+    while (stage < DORMANT_STAGE && idleMs >= this.endsMs[stage]) stage++;
     return stage;
   }
 
@@ -57,7 +57,7 @@ export class IdleStages {
 
   /** An entry that has outstayed its stage, or NONE. */
   overdue(nowMs: number): number {
-    for (let stage = 0; stage < idleStageCount; stage++) {
+    for (let stage = 0; stage < IDLE_STAGE_COUNT; stage++) {
       const id = this.lists.heads[stage];
       if (id !== NONE && nowMs - this.entries.readAtMs[id] >= this.endsMs[stage]) return id;
     }

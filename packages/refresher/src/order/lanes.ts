@@ -12,12 +12,12 @@ import type { Ranking } from "./ranking.js";
 import type { AgeTemperatureGrid, Candidate, RefreshSettings } from "./refresh-order.js";
 import { scoreBin } from "./scores.js";
 
-const stepsPerDoubling = 4;
+const STEPS_PER_DOUBLING = 4;
 /** Lanes reach from 2^-24 of the namespace's TTL to 2^24 times it. */
-const farthestStep = 24 * stepsPerDoubling;
-const degradationLevels = 5;
-const defaultMinRefreshShare = 1 / 4;
-const shownColumnsPerTtl = 16;
+const FARTHEST_STEP = 24 * STEPS_PER_DOUBLING;
+const DEGRADATION_LEVELS = 5;
+const DEFAULT_MIN_REFRESH_SHARE = 1 / 4;
+const SHOWN_COLUMNS_PER_TTL = 16;
 
 /** The best bucket at one instant. A budget is spent in a run of calls, which then share one search. */
 interface Leader {
@@ -44,16 +44,16 @@ export class Lanes {
   }
 
   laneFor(ttlMs: number, degradation: number): number {
-    const step = Math.floor(Math.log2(ttlMs / this.settings.ttlMs) * stepsPerDoubling);
-    const level = degradation > 0 ? Math.ceil(Math.min(degradation, 1) * degradationLevels) : 0;
-    const bounded = step > -farthestStep ? Math.min(step, farthestStep) : -farthestStep;
-    return (bounded + farthestStep) * (degradationLevels + 1) + level;
+    const step = Math.floor(Math.log2(ttlMs / this.settings.ttlMs) * STEPS_PER_DOUBLING);
+    const level = degradation > 0 ? Math.ceil(Math.min(degradation, 1) * DEGRADATION_LEVELS) : 0;
+    const bounded = step > -FARTHEST_STEP ? Math.min(step, FARTHEST_STEP) : -FARTHEST_STEP;
+    return (bounded + FARTHEST_STEP) * (DEGRADATION_LEVELS + 1) + level;
   }
 
   /** A time by which the entry has certainly expired. */
   expiredByMs(id: number): number {
     const laneTtlMs = this.ttlMsOf(this.entries.lane[id]);
-    return this.entries.loadedAtMs[id] + laneTtlMs * 2 ** (1 / stepsPerDoubling);
+    return this.entries.loadedAtMs[id] + laneTtlMs * 2 ** (1 / STEPS_PER_DOUBLING);
   }
 
   add(id: number): void {
@@ -92,7 +92,7 @@ export class Lanes {
   show(nowMs: number): AgeTemperatureGrid {
     const shown = emptyGrid(this.ranking.temperatureCount);
     this.eachBucket(nowMs, (grid, row, age) => {
-      const column = Math.floor(Math.min(grid.usedShare(age), 1) * shownColumnsPerTtl);
+      const column = Math.floor(Math.min(grid.usedShare(age), 1) * SHOWN_COLUMNS_PER_TTL);
       shown.counts[this.ranking.temperatureOf(row)][column] += grid.count(row, age);
     });
     return shown;
@@ -140,26 +140,26 @@ export class Lanes {
   }
 
   private ttlMsOf(lane: number): number {
-    const step = Math.floor(lane / (degradationLevels + 1)) - farthestStep;
-    return this.settings.ttlMs * 2 ** (step / stepsPerDoubling);
+    const step = Math.floor(lane / (DEGRADATION_LEVELS + 1)) - FARTHEST_STEP;
+    return this.settings.ttlMs * 2 ** (step / STEPS_PER_DOUBLING);
   }
 
   private minRefreshAgeMsOf(lane: number): number {
     const { minRefreshAgeMs } = this.settings;
     // A degraded entry's TTL is already shortened, so only a configured age needs to be.
     return minRefreshAgeMs === undefined
-      ? this.ttlMsOf(lane) * defaultMinRefreshShare
+      ? this.ttlMsOf(lane) * DEFAULT_MIN_REFRESH_SHARE
       : minRefreshAgeMs * shareOf(lane);
   }
 }
 
 export function emptyGrid(temperatureCount: number): AgeTemperatureGrid {
   const counts = Array.from({ length: temperatureCount }, () =>
-    new Array<number>(shownColumnsPerTtl + 1).fill(0),
+    new Array<number>(SHOWN_COLUMNS_PER_TTL + 1).fill(0),
   );
-  return { counts, columnsPerTtl: shownColumnsPerTtl };
+  return { counts, columnsPerTtl: SHOWN_COLUMNS_PER_TTL };
 }
 
 function shareOf(lane: number): number {
-  return degradedShare((lane % (degradationLevels + 1)) / degradationLevels);
+  return degradedShare((lane % (DEGRADATION_LEVELS + 1)) / DEGRADATION_LEVELS);
 }

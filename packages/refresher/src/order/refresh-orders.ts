@@ -9,11 +9,11 @@ import { flushOrder } from "./flush.js";
 import { noRefresh } from "./no-refresh.js";
 import type { RefreshOrder, RefreshOrderName, RefreshSettings } from "./refresh-order.js";
 
-const mostOrders = 0xffff;
+const MOST_ORDERS = 0xffff;
 
 type Build = (entries: EntryColumns, owner: number, settings: RefreshSettings) => RefreshOrder;
 
-const builders: Record<Exclude<RefreshOrderName, "none">, Build> = {
+const BUILDERS: Record<Exclude<RefreshOrderName, "none">, Build> = {
   "expected-gain": (entries, owner, settings) =>
     new BucketOrder(entries, owner, settings, expectedGain(settings.ttlMs)),
   "age-temperature": (entries, owner, settings) =>
@@ -40,9 +40,9 @@ export class RefreshOrders {
       throw new RangeError(`The refresh order "${name}" needs a TTL, not ${settings.ttlMs} ms.`);
     }
     const owner = this.orders.length;
-    if (owner > mostOrders) throw new RangeError(`At most ${mostOrders} namespaces can be refreshed.`);
+    if (owner > MOST_ORDERS) throw new RangeError(`At most ${MOST_ORDERS} namespaces can be refreshed.`);
     this.entries ??= new EntryColumns(this.table);
-    return (this.orders[owner] = builders[name](this.entries, owner, settings));
+    return (this.orders[owner] = BUILDERS[name](this.entries, owner, settings));
   }
 
   /** This and `moved` are for a holder that hears of an entry without its namespace. */

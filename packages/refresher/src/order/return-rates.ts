@@ -7,8 +7,8 @@
  */
 import type { Learner } from "./ranking.js";
 
-const halfLifeTtls = 2;
-const updatesPerTtl = 256;
+const HALF_LIFE_TTLS = 2;
+const UPDATES_PER_TTL = 256;
 
 export class ReturnRates implements Learner {
   private readonly ttlMs: number;
@@ -52,8 +52,8 @@ export class ReturnRates implements Learner {
 
   tick(nowMs: number): void {
     const stepMs = nowMs - (this.updatedAtMs ??= nowMs);
-    if (stepMs < this.ttlMs / updatesPerTtl) return;
-    const kept = 2 ** (-stepMs / (halfLifeTtls * this.ttlMs));
+    if (stepMs < this.ttlMs / UPDATES_PER_TTL) return;
+    const kept = 2 ** (-stepMs / (HALF_LIFE_TTLS * this.ttlMs));
     this.elapsedMs += stepMs;
     this.reads += this.newReads;
     const msPerRead = this.elapsedMs / Math.max(this.reads, 1);

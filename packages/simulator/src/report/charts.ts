@@ -6,9 +6,9 @@ import type { Axis, Chart, Series } from "./line-chart.js";
 import { capacityText, duration } from "./tables.js";
 
 /** More lines than this over time cannot be told apart. */
-const mostTimelines = 6;
+const MOST_TIMELINES = 6;
 
-const ratioAxis: Axis = { label: "hit ratio", format: (share) => `${Number((share * 100).toFixed(2))}%` };
+const RATIO_AXIS: Axis = { label: "hit ratio", format: (share) => `${Number((share * 100).toFixed(2))}%` };
 
 export function capacityCharts(runs: readonly Run[]): Chart[] {
   return (["entries", "bytes"] as const).flatMap((unit) => {
@@ -40,16 +40,16 @@ function curves(
   });
   const format = (amount: number): string => capacityText({ amount, unit });
   const x = { label: `capacity in ${unit}`, isLogarithmic: true, format };
-  return { title: `${what} by capacity`, x, y: ratioAxis, series };
+  return { title: `${what} by capacity`, x, y: RATIO_AXIS, series };
 }
 
 export function hourlyCharts(allRuns: readonly Run[], { freshness, originQps }: Plan): Chart[] {
   const hourCount = allRuns[0].hours.length;
-  if (hourCount < 2 || (!freshness && allRuns.length > mostTimelines)) return [];
+  if (hourCount < 2 || (!freshness && allRuns.length > MOST_TIMELINES)) return [];
   // Runs are in order of capacity, and the last is the one that a reader is most likely to pay for.
   const lastCapacity = allRuns[allRuns.length - 1].capacity;
   const runs =
-    allRuns.length <= mostTimelines ? allRuns : allRuns.filter((run) => run.capacity === lastCapacity);
+    allRuns.length <= MOST_TIMELINES ? allRuns : allRuns.filter((run) => run.capacity === lastCapacity);
   const nameOf = namer(runs, ["policy", "capacity", "refresh"]);
   const scope = runs === allRuns ? "" : ` (capacity ${capacityText(lastCapacity)})`;
 
@@ -67,7 +67,7 @@ export function hourlyCharts(allRuns: readonly Run[], { freshness, originQps }: 
   });
   const loads = { label: "loads an hour" };
   const charts = [
-    chart("Hit ratio by hour", ratioAxis, ({ requests, misses }) =>
+    chart("Hit ratio by hour", RATIO_AXIS, ({ requests, misses }) =>
       requests > 0 ? 1 - misses / requests : null,
     ),
     chart("Mean hit age by hour", ageAxis(runs), (hour) => hour.meanHitAgeSeconds),

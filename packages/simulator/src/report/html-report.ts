@@ -6,7 +6,7 @@ import { escape } from "./escape.js";
 import { lineChart } from "./line-chart.js";
 import { count, duration, percent, summaryTable } from "./tables.js";
 
-const style = `
+const STYLE = `
 body { font: 15px/1.5 system-ui, sans-serif; color: #222; background: #fff; max-width: 56rem; margin: 2rem auto; padding: 0 1rem }
 h1 { font-size: 1.5rem; overflow-wrap: anywhere }
 svg { display: block; max-width: 100%; margin: 1.5rem 0 }
@@ -26,7 +26,7 @@ export function htmlReport(name: string, trace: Trace, plan: Plan, runs: readonl
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <meta http-equiv="Content-Security-Policy" content="default-src 'none'; style-src 'unsafe-inline'">
 <title>${escape(name)}: freshet sim</title>
-<style>${style}</style>
+<style>${STYLE}</style>
 <h1>${escape(name)}</h1>
 <p>${escape(describe(trace, plan))}</p>
 ${[...capacityCharts(runs), ...hourlyCharts(runs, plan)].map(lineChart).join("\n")}

@@ -28,12 +28,12 @@ interface Scale {
   readonly place: (value: number) => string;
 }
 
-const plot = { left: 72, right: 660, top: 44, bottom: 330 };
-const legend = { left: 680, lineHeight: 20, characterWidth: 7 };
-const mostTicks = 10;
-const mostMarkedPoints = 24;
+const PLOT = { left: 72, right: 660, top: 44, bottom: 330 };
+const LEGEND = { left: 680, lineHeight: 20, characterWidth: 7 };
+const MOST_TICKS = 10;
+const MOST_MARKED_POINTS = 24;
 /** The first seven are Okabe and Ito's, which stay apart for the colour-blind. */
-const colours =
+const COLOURS =
   "#0072b2 #d55e00 #009e73 #cc79a7 #e69f00 #56b4e9 #222222 #7b3fa0 #8c564b #999933 #e0245e #888888".split(
     " ",
   );
@@ -43,27 +43,27 @@ export function lineChart({ title, x, y, series }: Chart): string {
   const across = scaleOf(
     x,
     points.map(([value]) => value),
-    plot.left,
-    plot.right,
+    PLOT.left,
+    PLOT.right,
   );
   const up = scaleOf(
     y,
     points.map(([, value]) => value),
-    plot.bottom,
-    plot.top,
+    PLOT.bottom,
+    PLOT.top,
   );
   const width =
-    legend.left + 40 + legend.characterWidth * Math.max(12, ...series.map(({ name }) => name.length));
-  const height = Math.max(plot.bottom + 52, plot.top + legend.lineHeight * (series.length + 1));
+    LEGEND.left + 40 + LEGEND.characterWidth * Math.max(12, ...series.map(({ name }) => name.length));
+  const height = Math.max(PLOT.bottom + 52, PLOT.top + LEGEND.lineHeight * (series.length + 1));
   return [
     `<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 ${width} ${height}" width="${width}" role="img"`,
     ` font-family="system-ui, sans-serif" font-size="12" fill="#333"><title>${escape(title)}</title>`,
     `<rect width="100%" height="100%" fill="#fff"/>`,
-    text(title, `x="${plot.left}" y="24" font-size="15" font-weight="600"`),
-    text(x.label, `x="${(plot.left + plot.right) / 2}" y="${plot.bottom + 42}" text-anchor="middle"`),
+    text(title, `x="${PLOT.left}" y="24" font-size="15" font-weight="600"`),
+    text(x.label, `x="${(PLOT.left + PLOT.right) / 2}" y="${PLOT.bottom + 42}" text-anchor="middle"`),
     text(
       y.label,
-      `transform="translate(16 ${(plot.top + plot.bottom) / 2}) rotate(-90)" text-anchor="middle"`,
+      `transform="translate(16 ${(PLOT.top + PLOT.bottom) / 2}) rotate(-90)" text-anchor="middle"`,
     ),
     ...gridLines(across, up),
     ...series.map((line, index) => draw(line, index, across, up)),
@@ -79,32 +79,32 @@ function gridLines(across: Scale, up: Scale): string[] {
   return [
     ...across.ticks.map(
       (tick) =>
-        `<path d="M${across.place(tick)} ${plot.top}V${plot.bottom}" stroke="#f0f0f0"/>` +
-        text(across.format(tick), `x="${across.place(tick)}" y="${plot.bottom + 18}" text-anchor="middle"`),
+        `<path d="M${across.place(tick)} ${PLOT.top}V${PLOT.bottom}" stroke="#f0f0f0"/>` +
+        text(across.format(tick), `x="${across.place(tick)}" y="${PLOT.bottom + 18}" text-anchor="middle"`),
     ),
     ...up.ticks.map(
       (tick) =>
-        `<path d="M${plot.left} ${up.place(tick)}H${plot.right}" stroke="#e2e2e2"/>` +
-        text(up.format(tick), `x="${plot.left - 8}" y="${up.place(tick)}" dy="4" text-anchor="end"`),
+        `<path d="M${PLOT.left} ${up.place(tick)}H${PLOT.right}" stroke="#e2e2e2"/>` +
+        text(up.format(tick), `x="${PLOT.left - 8}" y="${up.place(tick)}" dy="4" text-anchor="end"`),
     ),
   ];
 }
 
 function draw({ name, points, isDashed }: Series, index: number, across: Scale, up: Scale): string {
-  const colour = colours[index % colours.length];
-  const dashes = (isDashed ?? index >= colours.length) ? ' stroke-dasharray="5 4"' : "";
+  const colour = COLOURS[index % COLOURS.length];
+  const dashes = (isDashed ?? index >= COLOURS.length) ? ' stroke-dasharray="5 4"' : "";
   const stroke = `fill="none" stroke="${colour}" stroke-width="1.8" stroke-linejoin="round"${dashes}`;
-  const marks = (points.length <= mostMarkedPoints ? points : []).map(
+  const marks = (points.length <= MOST_MARKED_POINTS ? points : []).map(
     ([x, y]) =>
       `<circle cx="${across.place(x)}" cy="${up.place(y)}" r="3" fill="${colour}">` +
       `<title>${escape(`${name}: ${up.format(y)} at ${across.format(x)}`)}</title></circle>`,
   );
-  const legendY = plot.top + 6 + index * legend.lineHeight;
+  const legendY = PLOT.top + 6 + index * LEGEND.lineHeight;
   return [
     `<g class="series"><polyline points="${points.map(([x, y]) => `${across.place(x)},${up.place(y)}`).join(" ")}" ${stroke}/>`,
     ...marks,
-    `<path d="M${legend.left} ${legendY}h20" ${stroke}/>`,
-    text(name, `x="${legend.left + 26}" y="${legendY + 4}"`),
+    `<path d="M${LEGEND.left} ${legendY}h20" ${stroke}/>`,
+    text(name, `x="${LEGEND.left + 26}" y="${legendY + 4}"`),
     "</g>",
   ].join("");
 }
@@ -124,13 +124,13 @@ function scaleOf(axis: Axis, values: readonly number[], from: number, to: number
 }
 
 function thinned(values: readonly number[]): number[] {
-  return values.filter((_, index) => index % Math.ceil(values.length / mostTicks) === 0);
+  return values.filter((_, index) => index % Math.ceil(values.length / MOST_TICKS) === 0);
 }
 
 /** From zero to `most` or just beyond, in steps of 1, 2 or 5 times a power of ten. */
 function roundTicks(most: number): number[] {
   const span = most > 0 ? most : 1;
-  const power = 10 ** Math.floor(Math.log10(span / mostTicks));
-  const step = power * ([1, 2, 5].find((factor) => span / (power * factor) <= mostTicks) ?? 10);
+  const power = 10 ** Math.floor(Math.log10(span / MOST_TICKS));
+  const step = power * ([1, 2, 5].find((factor) => span / (power * factor) <= MOST_TICKS) ?? 10);
   return Array.from({ length: Math.ceil(span / step) + 1 }, (_, index) => index * step);
 }

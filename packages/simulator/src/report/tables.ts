@@ -10,14 +10,14 @@ export interface Table {
 type Column<Row> = readonly [heading: string, cell: (row: Row) => string];
 type Units = readonly (readonly [name: string, amount: number])[];
 
-const byteUnits: Units = [
+const BYTE_UNITS: Units = [
   ["TiB", 2 ** 40],
   ["GiB", 2 ** 30],
   ["MiB", 2 ** 20],
   ["KiB", 2 ** 10],
   ["B", 1],
 ];
-const secondUnits: Units = [
+const SECOND_UNITS: Units = [
   ["d", 86_400],
   ["h", 3600],
   ["min", 60],
@@ -27,14 +27,14 @@ const secondUnits: Units = [
 export const count = (value: number): string => value.toLocaleString("en-US");
 export const percent = (share: number): string => `${(share * 100).toFixed(2)}%`;
 export const duration = (seconds: number | null): string =>
-  seconds === null ? "-" : inUnits(seconds, secondUnits);
+  seconds === null ? "-" : inUnits(seconds, SECOND_UNITS);
 
 export function capacityText(capacity: Capacity | undefined): string {
   if (!capacity) return "unbounded";
-  return capacity.unit === "bytes" ? inUnits(capacity.amount, byteUnits) : count(capacity.amount);
+  return capacity.unit === "bytes" ? inUnits(capacity.amount, BYTE_UNITS) : count(capacity.amount);
 }
 
-const setup: Column<Run>[] = [
+const SETUP: Column<Run>[] = [
   ["policy", (run) => run.policy],
   ["capacity", (run) => capacityText(run.capacity)],
   ["refresh", (run) => run.refresh],
@@ -43,7 +43,7 @@ const setup: Column<Run>[] = [
 /** A column is left out if the trace cannot fill it. */
 export function summaryTable(runs: readonly Run[]): Table {
   const columns: Column<Run>[] = [
-    ...setup,
+    ...SETUP,
     ["requests", (run) => count(run.requests)],
     ["hit ratio", (run) => percent(run.hitRatio)],
   ];
@@ -62,12 +62,12 @@ export function hourlyTable(runs: readonly Run[]): Table {
   const figures = ["hour", "requests", "misses", "refreshes", "origin loads", "mean hit age"];
   const rows = runs.flatMap((run) =>
     run.hours.map(({ requests, misses, refreshes, meanHitAgeSeconds }, hour) => [
-      ...cellsOf(setup, run),
+      ...cellsOf(SETUP, run),
       ...[hour, requests, misses, refreshes, misses + refreshes].map(count),
       duration(meanHitAgeSeconds),
     ]),
   );
-  return { header: [...setup.map(([heading]) => heading), ...figures], rows };
+  return { header: [...SETUP.map(([heading]) => heading), ...figures], rows };
 }
 
 function cellsOf(columns: readonly Column<Run>[], run: Run): string[] {

@@ -2,9 +2,9 @@
 import { excerpt, TraceError } from "./trace.js";
 
 /** A space stands for any run of blanks. */
-export const separators = [",", "\t", ";", "|", " "];
+export const SEPARATORS = [",", "\t", ";", "|", " "];
 /** For a table of one column, whose cells may hold any of the others. */
-export const noSeparator = "\0";
+export const NO_SEPARATOR = "\0";
 
 /** Returns undefined while a quoted cell is still open, in which case the record goes on in the next line. */
 export function splitCells(record: string, separator: string): string[] | undefined {

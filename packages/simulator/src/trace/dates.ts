@@ -4,10 +4,10 @@
  */
 import { excerpt, TraceError } from "./trace.js";
 
-const months = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
-const weekday = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+/;
-const calendarDay = /^(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})[-/., ]\s*(\d{1,4})/;
-const timeOfDay =
+const MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"];
+const WEEKDAY = /^(mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+/;
+const CALENDAR_DAY = /^(\d{1,4}|[a-z]{3,9})([-/. ])\s*(\d{1,2}|[a-z]{3,9})[-/., ]\s*(\d{1,4})/;
+const TIME_OF_DAY =
   /^(?:(?:[t:_]|,?\s+)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*([ap]m)?)?\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?$/;
 
 export class DateReader {
@@ -16,9 +16,9 @@ export class DateReader {
 
   /** NaN if the text is no date. */
   parse(text: string): number {
-    const lower = text.toLowerCase().replace(weekday, "");
-    const day = calendarDay.exec(lower);
-    const time = day && timeOfDay.exec(lower.slice(day[0].length));
+    const lower = text.toLowerCase().replace(WEEKDAY, "");
+    const day = CALENDAR_DAY.exec(lower);
+    const time = day && TIME_OF_DAY.exec(lower.slice(day[0].length));
     return time ? this.startOfDayMs(day) + sinceMidnightMs(time) : NaN;
   }
 
@@ -38,7 +38,7 @@ export class DateReader {
 }
 
 function utcMs(year: string, month: string, day: string): number {
-  const monthIndex = /^\d/.test(month) ? Number(month) - 1 : months.indexOf(month.slice(0, 3));
+  const monthIndex = /^\d/.test(month) ? Number(month) - 1 : MONTHS.indexOf(month.slice(0, 3));
   const date = new Date(Date.UTC(Number(year), monthIndex, Number(day)));
   // Date.UTC takes 31 February for a day in March.
   return date.getUTCMonth() === monthIndex ? date.getTime() : NaN;

@@ -2,8 +2,8 @@
  * Works out a file's format from its first lines. Any text at all could be read as a key per line, and would
  * give a wrong answer in silence, so that format is chosen only when the lines look like nothing else.
  */
-import { noSeparator, separators, trySplitCells } from "./cells.js";
-import { commonLog, delimited, type Format, isComment, keyPerLine, logLine } from "./formats.js";
+import { NO_SEPARATOR, SEPARATORS, trySplitCells } from "./cells.js";
+import { commonLog, delimited, type Format, isComment, keyPerLine, LOG_LINE } from "./formats.js";
 import { isPosition, layoutOf, namesKey } from "./header.js";
 import { excerpt, TraceError, type TraceOptions } from "./trace.js";
 
@@ -22,8 +22,8 @@ export interface Detection {
   open(): Format;
 }
 
-export const linesToDetect = 50;
-const mostTitleLines = 10;
+export const LINES_TO_DETECT = 50;
+const MOST_TITLE_LINES = 10;
 
 /** `sample` holds the file's first lines that are not blank, and at least one. */
 export function detectFormat(sample: readonly Line[], options: TraceOptions): Detection {
@@ -38,7 +38,7 @@ export function detectFormat(sample: readonly Line[], options: TraceOptions): De
   const format = options.format ?? (namesColumns ? "csv" : undefined);
   if (format === "keys") return fromFirst(() => keyPerLine);
 
-  const logged = format === "csv" ? undefined : uncommented.find(({ text }) => logLine.test(text));
+  const logged = format === "csv" ? undefined : uncommented.find(({ text }) => LOG_LINE.test(text));
   if (logged) return { evidence: logged, start: logged.number, open: commonLog };
   if (format === "clf") return refuse(`${excerpt(first.text)} is not in Common Log Format`);
   if (format === undefined && /^(\{\s*("|$)|\[\s*([{"]|$))/.test(first.text.trim())) {
@@ -47,8 +47,8 @@ export function detectFormat(sample: readonly Line[], options: TraceOptions): De
 
   const separator = steadySeparator(uncommented);
   if (isPosition(options.keyColumn)) {
-    const cells = trySplitCells(first.text, separator ?? noSeparator);
-    return fromFirst(() => delimited(separator ?? noSeparator, layoutOf(cells, options)));
+    const cells = trySplitCells(first.text, separator ?? NO_SEPARATOR);
+    return fromFirst(() => delimited(separator ?? NO_SEPARATOR, layoutOf(cells, options)));
   }
   const headed = findHeader(sample, separator, options);
   if (headed) return headed;
@@ -64,15 +64,15 @@ function findHeader(
   steady: string | undefined,
   options: TraceOptions,
 ): Detection | undefined {
-  for (const [index, line] of sample.slice(0, mostTitleLines).entries()) {
+  for (const [index, line] of sample.slice(0, MOST_TITLE_LINES).entries()) {
     const rows = sample.slice(index + 1).filter(({ text }) => !isComment(text));
     // A header may itself be written as a comment.
     const text = line.text.replace(/^#\s*/, "");
-    for (const separator of [...separators, noSeparator]) {
+    for (const separator of [...SEPARATORS, NO_SEPARATOR]) {
       const cells = trySplitCells(text, separator);
       if (!namesKey(cells, options)) continue;
       const fits =
-        separator === noSeparator
+        separator === NO_SEPARATOR
           ? text === line.text && (index === 0 || (/^key$/i.test(cells[0]) && !looksLikeTable(rows, steady)))
           : cells.length > 1 && fitsRows(cells, rows, separator, index === 0 && text === line.text);
       if (!fits) continue;
@@ -99,7 +99,7 @@ function fitsRows(
 
 /** The separator that cuts nearly every line into the same number of cells. */
 function steadySeparator(lines: readonly Line[]): string | undefined {
-  return separators.find((separator) => {
+  return SEPARATORS.find((separator) => {
     const widths = lines.map(({ text }) => trySplitCells(text, separator).length);
     const usual = widths.toSorted((a, b) => a - b)[widths.length >> 1];
     return usual > 1 && widths.filter((width) => width === usual).length >= widths.length * 0.8;

@@ -1,7 +1,7 @@
 /** The three formats. Each is given the lines of a file one by one, and adds the requests that it finds. */
-import { noSeparator, splitCells } from "./cells.js";
+import { NO_SEPARATOR, splitCells } from "./cells.js";
 import type { Layout } from "./header.js";
-import { longestLine } from "./lines.js";
+import { LONGEST_LINE } from "./lines.js";
 import { NumberReader, parseSize } from "./numbers.js";
 import { TimeReader } from "./times.js";
 import { excerpt, TraceError } from "./trace.js";
@@ -23,13 +23,13 @@ export const keyPerLine: Format = (line, trace) => {
 };
 
 /** Whatever stands before the date and after the size is passed over, which covers the Combined format. */
-export const logLine = /^[^[]* \[(\d\d?\/\w{3}\/\d{4}:[^\]]+)\] "(.*?)" (\d{3}) (\d+|-)(?:\s|$)/;
+export const LOG_LINE = /^[^[]* \[(\d\d?\/\w{3}\/\d{4}:[^\]]+)\] "(.*?)" (\d{3}) (\d+|-)(?:\s|$)/;
 
 export function commonLog(): Format {
   const times = new TimeReader();
   return (line, trace) => {
     if (line.trim() === "" || line.startsWith("#")) return "done";
-    const [, date, request, status, size] = logLine.exec(line) ?? [];
+    const [, date, request, status, size] = LOG_LINE.exec(line) ?? [];
     if (!date)
       throw new TraceError(`${excerpt(line)} is not in Common Log Format, as the lines before it are`);
     const isWhole = status === "200" || status === "203";
@@ -60,13 +60,13 @@ export function delimited(separator: string, layout: Layout, header?: readonly s
     if (isComment(record)) return "done";
     const cells = splitCells(record, separator);
     if (cells === undefined) {
-      if (record.length > longestLine) throw new TraceError("a quote is opened and never closed");
+      if (record.length > LONGEST_LINE) throw new TraceError("a quote is opened and never closed");
       unfinished = `${record}\n`;
       return "unfinished";
     }
     if (cells.every((cell) => cell === "")) return "done";
     // Files that were joined end to end repeat their header. In a single column it could be a key.
-    if (separator !== noSeparator && header?.every((name, column) => cells[column] === name)) return "done";
+    if (separator !== NO_SEPARATOR && header?.every((name, column) => cells[column] === name)) return "done";
     if (
       cells.length < leastWidth ||
       (cells.length > width && cells.slice(width).some((cell) => cell !== ""))

@@ -15,13 +15,13 @@ export interface Layout {
 type Role = "key" | "time" | "size";
 
 /** For each role, names in falling order of certainty. Two columns that match the same pattern are a tie. */
-const usualNames: Record<Role, readonly RegExp[]> = {
+const USUAL_NAMES: Record<Role, readonly RegExp[]> = {
   key: [/^key$/, /^(cache|object)key$/, /^((request)?(url|uri|path)|query|(obj|object|item)(id)?)$/, /^id$/],
   time: [/^time(stamp)?$/, /^(ts|datetime|epoch|(unix|request|event)time(stamp)?|seconds)$/, /^date$/],
   size: [/^size$/, /^(bytes|(body)?bytessent|(content)?length|(obj|object|value|response)(size|bytes))$/],
 };
 
-const timeUnits: readonly (readonly [RegExp, TimeUnit])[] = [
+const TIME_UNITS: readonly (readonly [RegExp, TimeUnit])[] = [
   [/^(ns|nanos|nanoseconds)$/, "ns"],
   [/^(us|µs|micros|microseconds)$/, "us"],
   [/^(ms|millis|milliseconds)$/, "ms"],
@@ -29,7 +29,7 @@ const timeUnits: readonly (readonly [RegExp, TimeUnit])[] = [
   [/^(mins?|minutes)$/, "min"],
   [/^(h|hours)$/, "h"],
 ];
-const sizeUnitsBytes = new Map(
+const SIZE_UNITS_BYTES = new Map(
   Object.entries({ b: 1, bytes: 1, kb: 1e3, kib: 2 ** 10, mb: 1e6, mib: 2 ** 20 }),
 );
 
@@ -65,7 +65,7 @@ export function layoutOf(cells: readonly string[], options: TraceOptions): Layou
     date: date >= 0 && date !== time ? date : undefined,
     size,
     timeUnit: options.timeUnit ?? (time === undefined ? undefined : timeUnitIn(lastWordOf(cells[time]))),
-    sizeUnitBytes: (size === undefined ? undefined : sizeUnitsBytes.get(lastWordOf(cells[size]))) ?? 1,
+    sizeUnitBytes: (size === undefined ? undefined : SIZE_UNITS_BYTES.get(lastWordOf(cells[size]))) ?? 1,
   };
 }
 
@@ -74,7 +74,7 @@ function matches(cells: readonly string[], role: Role, asked: string | undefined
     cells.flatMap((cell, column) => (test(cell, column) ? [column] : []));
   if (isPosition(asked)) return where((_, column) => column === Number(asked) - 1);
   if (asked !== undefined) return where((cell) => wordsOf(cell).join("") === wordsOf(asked).join(""));
-  const tiers = usualNames[role].map((name) => where((cell) => name.test(nameOf(cell))));
+  const tiers = USUAL_NAMES[role].map((name) => where((cell) => name.test(nameOf(cell))));
   return tiers.find((columns) => columns.length > 0) ?? [];
 }
 
@@ -98,11 +98,11 @@ function nameOf(cell: string): string {
   const words = wordsOf(cell);
   const last = lastWordOf(cell);
   const hasUnit =
-    words.length > 1 && (timeUnitIn(last) !== undefined || sizeUnitsBytes.has(last) || last === "utc");
+    words.length > 1 && (timeUnitIn(last) !== undefined || SIZE_UNITS_BYTES.has(last) || last === "utc");
   const name = (hasUnit ? words.slice(0, -1) : words).join("");
   return last === "bytes" && !name.endsWith("size") ? words.join("") : name;
 }
 
 function timeUnitIn(word: string): TimeUnit | undefined {
-  return timeUnits.find(([names]) => names.test(word))?.[1];
+  return TIME_UNITS.find(([names]) => names.test(word))?.[1];
 }

@@ -6,11 +6,11 @@
 import { mix32 } from "@freshet/engine";
 
 /** A cell is the two halves of a hash, then the key's number plus one. 0 there marks a free cell. */
-const cellWords = 3;
+const CELL_WORDS = 3;
 
 export class KeyNumbers {
   count = 0;
-  private cells = new Int32Array(1024 * cellWords);
+  private cells = new Int32Array(1024 * CELL_WORDS);
 
   numberOf(key: string): number {
     let low = key.length;
@@ -27,15 +27,15 @@ export class KeyNumbers {
     const cell = this.find(low, high);
     if (this.cells[cell + 2] !== 0) return this.cells[cell + 2] - 1;
     this.fill(cell, low, high, ++this.count);
-    if (this.count * cellWords > this.cells.length * 0.7) this.grow();
+    if (this.count * CELL_WORDS > this.cells.length * 0.7) this.grow();
     return this.count - 1;
   }
 
   private find(low: number, high: number): number {
     const { cells } = this;
-    let cell = (low & (cells.length / cellWords - 1)) * cellWords;
+    let cell = (low & (cells.length / CELL_WORDS - 1)) * CELL_WORDS;
     while (cells[cell + 2] !== 0 && (cells[cell] !== low || cells[cell + 1] !== high)) {
-      cell = (cell + cellWords) % cells.length;
+      cell = (cell + CELL_WORDS) % cells.length;
     }
     return cell;
   }
@@ -49,7 +49,7 @@ export class KeyNumbers {
   private grow(): void {
     const old = this.cells;
     this.cells = new Int32Array(old.length * 2);
-    for (let cell = 0; cell < old.length; cell += cellWords) {
+    for (let cell = 0; cell < old.length; cell += CELL_WORDS) {
       const [low, high, numberPlusOne] = [old[cell], old[cell + 1], old[cell + 2]];
       if (numberPlusOne !== 0) this.fill(this.find(low, high), low, high, numberPlusOne);
     }

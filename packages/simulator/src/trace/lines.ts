@@ -6,11 +6,11 @@ import { TraceError } from "./trace.js";
 
 type Bytes = AsyncIterable<Buffer>;
 
-export const longestLine = 2 ** 20;
-const sniffedBytes = 64;
-const lineEnd = /\r*\n|\r/;
+export const LONGEST_LINE = 2 ** 20;
+const SNIFFED_BYTES = 64;
+const LINE_END = /\r*\n|\r/;
 
-const unreadable: readonly (readonly [start: RegExp, what: string])[] = [
+const UNREADABLE: readonly (readonly [start: RegExp, what: string])[] = [
   [/^504b0304/, "a zip archive or a workbook. Unpack it, or save it as CSV"],
   [/^d0cf11e0/, "a workbook. Save it as CSV"],
   [/^28b52ffd/, "compressed with zstd. Pipe it in: zstd -dc FILE | freshet sim -"],
@@ -23,7 +23,7 @@ const unreadable: readonly (readonly [start: RegExp, what: string])[] = [
 export async function* readLines(source: Bytes): AsyncGenerator<string[]> {
   let [start, bytes] = await peek(source);
   if (start.startsWith("1f8b")) [start, bytes] = await peek(pipeline(bytes, createGunzip(), () => {}));
-  const what = unreadable.find(([magic]) => magic.test(start))?.[1];
+  const what = UNREADABLE.find(([magic]) => magic.test(start))?.[1];
   if (what) throw new TraceError(`the file is ${what}`);
   const wide = wideEncodingOf(start);
   if (wide) bytes = toUtf8(bytes, wide);
@@ -34,7 +34,7 @@ export async function* readLines(source: Bytes): AsyncGenerator<string[]> {
     const end = endOfWholeLines(rest);
     if (end > 0) yield decode(rest.subarray(0, end)).slice(0, -1);
     rest = rest.subarray(end);
-    if (rest.length > longestLine)
+    if (rest.length > LONGEST_LINE)
       throw new TraceError("a line is longer than 1 MiB, so this is no request log");
   }
   yield decode(rest);
@@ -44,7 +44,7 @@ export async function* readLines(source: Bytes): AsyncGenerator<string[]> {
 async function peek(source: Bytes): Promise<[string, Bytes]> {
   const chunks = source[Symbol.asyncIterator]();
   let head: Buffer = Buffer.alloc(0);
-  while (head.length < sniffedBytes) {
+  while (head.length < SNIFFED_BYTES) {
     const next = await chunks.next();
     if (next.done) break;
     head = Buffer.concat([head, next.value]);
@@ -53,7 +53,7 @@ async function peek(source: Bytes): Promise<[string, Bytes]> {
     yield head;
     yield* { [Symbol.asyncIterator]: () => chunks };
   }
-  return [head.toString("hex", 0, sniffedBytes), whole()];
+  return [head.toString("hex", 0, SNIFFED_BYTES), whole()];
 }
 
 /** Without a byte-order mark, UTF-16 shows in the zero half of each ASCII character. */
@@ -80,10 +80,10 @@ function endOfWholeLines(bytes: Buffer): number {
  * bytes different, where a lenient UTF-8 decoder would turn them all into one replacement character.
  */
 function decode(bytes: Buffer): string[] {
-  if (isUtf8(bytes)) return bytes.toString().split(lineEnd);
+  if (isUtf8(bytes)) return bytes.toString().split(LINE_END);
   return bytes
     .toString("latin1")
-    .split(lineEnd)
+    .split(LINE_END)
     .map((line) => {
       const raw = Buffer.from(line, "latin1");
       return isUtf8(raw) ? raw.toString() : line;

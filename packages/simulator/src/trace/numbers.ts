@@ -1,17 +1,17 @@
 /** Numbers as programs and spreadsheets write them. Where a mark could mean two things, it is refused. */
 import { excerpt, TraceError } from "./trace.js";
 
-const digits = /^\d+$/;
-const plain = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
-const blankGroups = /(?<=\d)[\s'’_](?=\d{3}(?!\d))/g;
-const commaGroups = /^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
-const pointGroups = /^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$/;
-const decimalComma = /^[+-]?\d+,\d+(e[+-]?\d+)?$/i;
+const DIGITS = /^\d+$/;
+const PLAIN = /^[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?$/i;
+const BLANK_GROUPS = /(?<=\d)[\s'’_](?=\d{3}(?!\d))/g;
+const COMMA_GROUPS = /^[1-9]\d{0,2}(,\d{3})+(\.\d+)?$/;
+const POINT_GROUPS = /^[1-9]\d{0,2}(\.\d{3})+(,\d+)?$/;
+const DECIMAL_COMMA = /^[+-]?\d+,\d+(e[+-]?\d+)?$/i;
 /** One mark before exactly three digits: a thousand times more in one country than in the next. */
-const loneMark = /^[1-9]\d{0,2}[.,]\d{3}$/;
+const LONE_MARK = /^[1-9]\d{0,2}[.,]\d{3}$/;
 
-const largestSize = 2 ** 32 - 1;
-const noValue = /^(|-|n\/?a|null|none|nan|\\n)$/i;
+const LARGEST_SIZE = 2 ** 32 - 1;
+const NO_VALUE = /^(|-|n\/?a|null|none|nan|\\n)$/i;
 
 /** Reads one column, whose plainer numbers tell what a lone mark means in the others. */
 export class NumberReader {
@@ -25,19 +25,19 @@ export class NumberReader {
 
   /** NaN if the text is no number. */
   parse(text: string): number {
-    if (digits.test(text)) return Number(text);
-    const compact = text.replace(blankGroups, "");
-    if (loneMark.test(compact)) {
+    if (DIGITS.test(text)) return Number(text);
+    const compact = text.replace(BLANK_GROUPS, "");
+    if (LONE_MARK.test(compact)) {
       const mark = compact[compact.length - 4];
       if (mark === (this.decimalMark ?? this.usualMark)) return Number(compact.replace(",", "."));
       if (this.decimalMark === undefined) throw ambiguous(text);
       return Number(compact.replace(mark, ""));
     }
-    if (plain.test(compact) || commaGroups.test(compact)) {
+    if (PLAIN.test(compact) || COMMA_GROUPS.test(compact)) {
       if (/[.,]/.test(compact)) this.decimalMark = ".";
       return Number(compact.replaceAll(",", ""));
     }
-    if (!decimalComma.test(compact) && !pointGroups.test(compact)) return NaN;
+    if (!DECIMAL_COMMA.test(compact) && !POINT_GROUPS.test(compact)) return NaN;
     this.decimalMark = ",";
     return Number(compact.replaceAll(".", "").replace(",", "."));
   }
@@ -46,7 +46,7 @@ export class NumberReader {
 /** Undefined for a cell that says it has no value. */
 export function parseSize(text: string, unitBytes: number): number | undefined {
   let amount: number;
-  if (unitBytes === 1 && loneMark.test(text)) {
+  if (unitBytes === 1 && LONE_MARK.test(text)) {
     // Bytes are whole, so the mark groups thousands, unless only zeros follow a point.
     if (text.endsWith(".000")) throw ambiguous(text);
     amount = Number(text.replace(/[.,]/, ""));
@@ -54,8 +54,9 @@ export function parseSize(text: string, unitBytes: number): number | undefined {
     amount = new NumberReader().parse(text);
   }
   const sizeBytes = Math.round(amount * unitBytes);
-  if (sizeBytes >= 0 && sizeBytes <= largestSize && (unitBytes > 1 || sizeBytes === amount)) return sizeBytes;
-  if (noValue.test(text)) return undefined;
+  if (sizeBytes >= 0 && sizeBytes <= LARGEST_SIZE && (unitBytes > 1 || sizeBytes === amount))
+    return sizeBytes;
+  if (NO_VALUE.test(text)) return undefined;
   throw new TraceError(`the size ${excerpt(text)} is not a whole number of bytes from 0 to under 4 GiB`);
 }
 

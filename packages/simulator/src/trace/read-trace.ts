@@ -4,7 +4,7 @@ import { readLines } from "./lines.js";
 import { type Trace, TraceError, type TraceOptions } from "./trace.js";
 import { TraceParser } from "./trace-parser.js";
 
-const causes: Record<string, string> = {
+const CAUSES: Record<string, string> = {
   ENOENT: "there is no such file",
   EISDIR: "it is a directory",
   EACCES: "permission to read it is denied",
@@ -28,7 +28,7 @@ export async function readTrace(
     if (!(error instanceof TraceError) && code === "") throw error;
     const name = typeof source === "string" ? source : "standard input";
     const place = parser.faultLine === undefined ? name : `${name}, line ${parser.faultLine}`;
-    throw new TraceError(`${place}: ${causes[code] ?? message}.`, { cause: error });
+    throw new TraceError(`${place}: ${CAUSES[code] ?? message}.`, { cause: error });
   }
 }
 

@@ -1,11 +1,11 @@
 /** Takes a file's lines in order: holds the first back until they show the format, and knows where an error is. */
-import { detectFormat, type Line, linesToDetect } from "./detect-format.js";
+import { detectFormat, type Line, LINES_TO_DETECT } from "./detect-format.js";
 import type { Format } from "./formats.js";
 import { type Trace, TraceError, type TraceOptions } from "./trace.js";
 import { TraceBuilder } from "./trace-builder.js";
 
 /** DOS programs end a text file with this character. */
-const endOfFile = "\x1a";
+const END_OF_FILE = "\x1a";
 
 export class TraceParser {
   /** Where the record being parsed begins. Undefined when an error would be the whole file's. */
@@ -26,11 +26,11 @@ export class TraceParser {
 
   push(text: string): void {
     const number = ++this.lineCount;
-    if (text === endOfFile) return;
+    if (text === END_OF_FILE) return;
     if (text.includes("\0")) this.fail(number, "there is a zero byte, so this is not a text file");
     if (this.format) this.parse(this.format, text, number);
     else if (/[^\s,;]/.test(text)) this.sample.push({ text: text.replace(/^\ufeff+/, ""), number });
-    if (!this.format && this.sample.length === linesToDetect) this.begin();
+    if (!this.format && this.sample.length === LINES_TO_DETECT) this.begin();
   }
 
   finish(): Trace {

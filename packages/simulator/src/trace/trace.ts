@@ -11,8 +11,8 @@ export interface Trace {
   readonly timesMs?: Float64Array;
 }
 
-export const timeUnitsMs = { ns: 1e-6, us: 1e-3, ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
-export type TimeUnit = keyof typeof timeUnitsMs;
+export const TIME_UNITS_MS = { ns: 1e-6, us: 1e-3, ms: 1, s: 1000, min: 60_000, h: 3_600_000, d: 86_400_000 };
+export type TimeUnit = keyof typeof TIME_UNITS_MS;
 
 /** Each of these overrides what the reader would work out from the file. */
 export interface TraceOptions {
