@@ -1,5 +1,5 @@
 import { createPolicy, POLICY_NAMES, seededRandom } from "@freshet/engine";
-import { refreshOrderNames } from "@freshet/refresher/order";
+import { REFRESH_ORDER_NAMES } from "@freshet/refresher/order";
 import { expect, it } from "vitest";
 import { curveCapacities, htmlReport, OFFLINE_POLICY_NAMES, replay, runPlan } from "./index.js";
 
@@ -52,7 +52,7 @@ it("gives an expired entry's room to others", () => {
 
 it("ranks the orders as the paper does, and the default first", () => {
   const trace = searchLog(24);
-  const results = refreshOrderNames.map((order) =>
+  const results = REFRESH_ORDER_NAMES.map((order) =>
     replay(trace, { freshness: { order, ttlMs: 2 * hourMs }, originQps: 0.12 }),
   );
   const ratios = results.map(({ hitRatio }) => hitRatio);

@@ -1,5 +1,5 @@
 /** The namespaces that share an origin compete for its budget by score. */
-import { scoreBinCount } from "@freshet/refresher/order";
+import { SCORE_BIN_COUNT } from "@freshet/refresher/order";
 import type { Clock } from "../clock.js";
 import type { OriginLoader } from "../loading/origin-loader.js";
 import type { Space } from "../spaces.js";
@@ -15,7 +15,7 @@ export function candidatesOf(
   return {
     count() {
       clock.advance();
-      const histogram = Array<number>(scoreBinCount).fill(0);
+      const histogram = Array<number>(SCORE_BIN_COUNT).fill(0);
       for (const space of spaces) tracker.countCandidates(space, histogram);
       return histogram;
     },

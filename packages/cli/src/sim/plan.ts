@@ -1,7 +1,7 @@
 /** From the flags of `freshet sim` to a plan. Whatever can be refused is refused before the trace is read. */
 import { DEFAULT_POLICY_SETTINGS, POLICY_NAMES, type PolicySettings } from "@freshet/engine";
 import { invalid, messageOf } from "@freshet/protocol";
-import { defaultRefreshOrder, type RefreshOrderName, refreshOrderNames } from "@freshet/refresher/order";
+import { DEFAULT_REFRESH_ORDER, type RefreshOrderName, REFRESH_ORDER_NAMES } from "@freshet/refresher/order";
 import { eviction } from "@freshet/runtime/config/sections/eviction";
 import { parseDurationMs, parseSizeBytes } from "@freshet/runtime/config/units";
 import {
@@ -48,8 +48,8 @@ export function planFrom(options: SimOptions): (trace: Trace) => Plan {
   const minRefreshAgeMs = read("minRefreshAge", parseDurationMs);
   const idleMs = read("refreshIdleLimit", parsePositiveMs);
   const originQps = read("originQps", parseRate);
-  const orders = read("refresh", (text) => namesIn(text, refreshOrderNames)) ?? [
-    originQps === undefined ? "none" : defaultRefreshOrder,
+  const orders = read("refresh", (text) => namesIn(text, REFRESH_ORDER_NAMES)) ?? [
+    originQps === undefined ? "none" : DEFAULT_REFRESH_ORDER,
   ];
   checkRefresh(options, orders);
 

@@ -1,6 +1,6 @@
 import { Columns, seededRandom } from "@freshet/engine";
 import { expect, it } from "vitest";
-import { RefreshOrders, scoreBin, scoreBinCount } from "./index.js";
+import { RefreshOrders, scoreBin, SCORE_BIN_COUNT } from "./index.js";
 
 const ttlMs = 10_000;
 const minRefreshAgeMs = 2000;
@@ -39,7 +39,7 @@ it.each([1, 2, 3, 4, 5])("agrees with a model (seed %i)", (seed) => {
     expect(nowMs - entry.loadedAtMs).toBeGreaterThanOrEqual(minRefreshAgeMs);
     expect(nowMs - entry.readAtMs).toBeLessThan(idleMs);
     if (order !== all[2]) {
-      const histogram = new Uint32Array(scoreBinCount);
+      const histogram = new Uint32Array(SCORE_BIN_COUNT);
       order.countCandidates(nowMs, histogram);
       expect(histogram.findLastIndex((count) => count > 0)).toBe(scoreBin(best.score));
     }

@@ -10,9 +10,9 @@
  * Every call ignores an id that the order does not follow, except `stored`, which starts following it.
  */
 
-export const refreshOrderNames = ["expected-gain", "age-temperature", "cyclic", "flush", "none"] as const;
-export type RefreshOrderName = (typeof refreshOrderNames)[number];
-export const defaultRefreshOrder: RefreshOrderName = "expected-gain";
+export const REFRESH_ORDER_NAMES = ["expected-gain", "age-temperature", "cyclic", "flush", "none"] as const;
+export type RefreshOrderName = (typeof REFRESH_ORDER_NAMES)[number];
+export const DEFAULT_REFRESH_ORDER: RefreshOrderName = "expected-gain";
 
 export interface RefreshSettings {
   /** The namespace's TTL. Every time scale of the order derives from it. */

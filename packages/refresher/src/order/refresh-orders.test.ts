@@ -1,6 +1,6 @@
 import { Columns } from "@freshet/engine";
 import { describe, expect, it } from "vitest";
-import { degradedTtlMs, RefreshOrders, scoreBin, scoreBinCount } from "./index.js";
+import { degradedTtlMs, RefreshOrders, scoreBin, SCORE_BIN_COUNT } from "./index.js";
 
 const refreshing = ["expected-gain", "age-temperature", "cyclic"];
 
@@ -250,5 +250,5 @@ it("costs no memory until an order needs it, and no more for a second namespace"
 
 it("puts every score in a bin, the better the higher", () => {
   const bins = [0, 1e-30, 0.01, 0.02, 1, 1e30, Infinity].map(scoreBin);
-  expect(bins).toEqual([0, 0, 22, 24, 36, scoreBinCount - 1, scoreBinCount - 1]);
+  expect(bins).toEqual([0, 0, 22, 24, 36, SCORE_BIN_COUNT - 1, SCORE_BIN_COUNT - 1]);
 });
