@@ -1,8 +1,9 @@
 /** `freshet.v1.PipelineRequest`, written from and read into operations. */
-import { copyBytes, isText, NO_BYTES } from "../bytes.js";
+import { copyBytes, NO_BYTES } from "../bytes.js";
 import { type Kind, Options } from "../generated/freshet/v1/pipeline.js";
 import { DEFAULT_NAMESPACE, DEFAULT_TIMEOUT_MS, limits, overLimit } from "../limits.js";
 import type { Operation } from "../operation.js";
+import { decodeNamespace, encodeNamespace } from "./namespace-names.js";
 import * as wire from "./wire.js";
 
 const DATA = 8;
@@ -55,10 +56,7 @@ export function encodeRequestBatch(rows: readonly Numbered[], refusalsSeen: numb
   let at = 0;
   for (const column of columns) at = column.drain(batch, at);
   at = copyData(rows, batch, wire.writeHeader(batch, at, DATA, dataBytes));
-  for (const namespace of namespaces) {
-    at = wire.writeHeader(batch, at, NAMESPACES, Buffer.byteLength(namespace));
-    at += batch.write(namespace, at);
-  }
+  for (const namespace of namespaces) at = wire.writeField(batch, at, NAMESPACES, encodeNamespace(namespace));
   for (const encoded of options) at = wire.writeField(batch, at, OPTIONS, encoded);
   if (refusalsSeen > 0) at = wire.writeNumber(batch, at, REFUSALS_SEEN, refusalsSeen);
   return batch.subarray(0, at);
@@ -86,7 +84,7 @@ function copyData(rows: readonly Numbered[], batch: Buffer, at: number): number 
 export class RequestBatchReader implements wire.FieldVisitor {
   refusalsSeen = 0;
   private readonly columns = columns.map(() => new wire.ColumnReader());
-  private readonly namespaces: string[] = [];
+  private namespaces: string[] = [];
   private readonly options = new Map<number, Options>();
   private batch = NO_BYTES;
   private dataAt = 0;
@@ -101,7 +99,8 @@ export class RequestBatchReader implements wire.FieldVisitor {
   /** Throws INVALID_ARGUMENT if the batch is malformed. */
   open(batch: Buffer): void {
     this.batch = batch;
-    this.refusalsSeen = this.dataAt = this.dataEnd = this.rows = this.row = this.namespaces.length = 0;
+    this.refusalsSeen = this.dataAt = this.dataEnd = this.rows = this.row = 0;
+    this.namespaces = [];
     if (this.options.size > 0) this.options.clear();
     wire.readFields(batch, this.columns, this);
     const rows = wire.countRows(this.columns);
@@ -139,8 +138,7 @@ export class RequestBatchReader implements wire.FieldVisitor {
     } else if (field === NAMESPACES) {
       if (this.namespaces.length === limits.batchOperations)
         throw wire.malformed("it has too many namespaces");
-      if (!isText(this.batch, start, end)) throw wire.malformed("a namespace is not UTF-8");
-      this.namespaces.push(this.batch.toString("utf8", start, end) || DEFAULT_NAMESPACE);
+      this.namespaces.push(decodeNamespace(this.batch, start, end));
     } else if (field === OPTIONS) {
       if (end - start > MAX_OPTIONS_BYTES)
         throw overLimit("an Options message", end - start, MAX_OPTIONS_BYTES, "bytes");

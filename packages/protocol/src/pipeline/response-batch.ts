@@ -15,7 +15,7 @@ const KEPT_BYTES = 256 * 1024;
 export class ResponseBatchWriter {
   rows = 0;
   private readonly columns = [1, 2, 3, 4, 5, 6].map((field) => new wire.ColumnWriter(field, field === 1));
-  private readonly details: Uint8Array[] = [];
+  private details: Uint8Array[] = [];
   private detailBytes = 0;
   private data = NO_BYTES;
   private dataBytes = 0;
@@ -60,7 +60,8 @@ export class ResponseBatchWriter {
     for (const column of this.columns) at = column.drain(batch, at);
     at = wire.writeField(batch, at, DATA, this.data, this.dataBytes);
     for (const details of this.details) at = wire.writeField(batch, at, DETAILS, details);
-    this.rows = this.dataBytes = this.detailBytes = this.details.length = 0;
+    this.rows = this.dataBytes = this.detailBytes = 0;
+    this.details = [];
     if (this.data.length > KEPT_BYTES) this.data = NO_BYTES;
     return batch.subarray(0, at);
   }
