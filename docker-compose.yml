@@ -66,10 +66,6 @@ services:
     environment:
       OTEL_SERVICE_NAME: demo-traffic
       OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
-    depends_on:
-      router:
-        condition: service_healthy
-    restart: on-failure
 
   jaeger:
     image: jaegertracing/jaeger:2.19.0

@@ -1,7 +1,7 @@
 /** A small service that reads through the cache a few times a second, so that there are traces to look at. */
 import { setTimeout as sleep } from "node:timers/promises";
 import { NodeSDK } from "@opentelemetry/sdk-node";
-import { connect } from "@freshet/client";
+import { type Cache, connect } from "@freshet/client";
 
 const INTERVAL_MS = 250;
 const REPORTS = 500;
@@ -17,8 +17,20 @@ function popular(count: number): number {
   return Math.floor((count + 1) ** Math.random()) - 1;
 }
 
-// Not straight to the nodes, so that the traces show the router too.
-const cache = await connect(process.argv[2] ?? "127.0.0.1:7420", { direct: false });
+/** Compose starts everything at once, so the router may not be there yet. */
+async function connectWhenUp(address: string): Promise<Cache> {
+  for (;;) {
+    try {
+      // Not straight to the nodes, so that the traces show the router too.
+      return await connect(address, { direct: false });
+    } catch (error) {
+      console.error(`waiting for the cluster: ${(error as Error).message}`);
+      await sleep(1000);
+    }
+  }
+}
+
+const cache = await connectWhenUp(process.argv[2] ?? "127.0.0.1:7420");
 const [docs, results] = [cache.namespace("docs"), cache.namespace("results")];
 for (;;) {
   const answer =

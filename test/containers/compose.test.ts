@@ -54,7 +54,8 @@ test("ports are published on loopback only, and the image is unprivileged and ho
   expect(installed.filter((name) => ["zod", "typescript", "vitest", "esbuild"].includes(name))).toEqual([
     "zod",
   ]);
-  expect(await docker("inspect", "--format", "{{.State.Health.Status}}", router)).toBe("healthy");
+  const health = () => docker("inspect", "--format", "{{.State.Health.Status}}", router);
+  await waitFor("the health check to pass", async () => (await health()) === "healthy", { intervalMs: 1000 });
 });
 
 test.each([
