@@ -35,7 +35,10 @@ export class Workload {
   async progress(writes = 300): Promise<void> {
     const from = this.history.writes.length;
     const acknowledged = () => this.history.writes.slice(from).filter(({ endMs }) => endMs < Infinity).length;
-    await waitFor(`${writes} more writes`, () => acknowledged() >= writes);
+    await waitFor(`${writes} more writes`, () => {
+      if (acknowledged() >= writes) return true;
+      throw new Error(`${acknowledged()} were acknowledged; the last failure was: ${this.failures.at(-1)}`);
+    });
   }
 
   /** Reads every key through each of the clients, and returns how many reads hit. */

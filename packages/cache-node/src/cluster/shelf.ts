@@ -6,7 +6,6 @@ import { type EntryKey, keyBytes, ownKey } from "../entries/entry-key.js";
 import { recordOf } from "../entries/entry-record.js";
 import { Invalidations } from "../entries/invalidations.js";
 import type { Tracker } from "../refresh/tracker.js";
-import { SERVING, type SlotState, WAITING } from "../slot-table.js";
 import type { Space } from "../spaces.js";
 import type { DiskRecord } from "../storage/disk-store.js";
 import { type DiskTier, heatOf, keyOf } from "../storage/disk-tier.js";
@@ -63,13 +62,12 @@ export class Shelf {
     if (!space) return;
     if (isGood) {
       const stored = entries.put(space, key, entry);
-      if (demand && stored !== NONE && slots.states[key.slot] === SERVING)
-        this.tracker.importHeat(stored, demand);
+      if (demand && stored !== NONE && slots.holds(key.slot)) this.tracker.importHeat(stored, demand);
       return;
     }
     entries.remove(space, key);
     // Only a sender that has lost the slot gets here while it is served, and loads and near caches must hear.
-    if (!entry && slots.states[key.slot] === SERVING) void changes.keyChanged(space, key, NONE, "load");
+    if (!entry && slots.holds(key.slot)) void changes.keyChanged(space, key, NONE, "load");
   }
 
   /** Stores an entry from a pull, unless the key has one. */
@@ -139,9 +137,7 @@ export class Shelf {
     const discarded = new Set(listSlots(slots));
     entries.dropSlots(discarded);
     // Losing a slot is what voids its loads and leases and resets near caches.
-    table.update((slot) =>
-      discarded.has(slot) && table.states[slot] === SERVING ? WAITING : (table.states[slot] as SlotState),
-    );
+    table.interrupt(discarded);
   }
 
   tidy(monotonicMs: number): void {

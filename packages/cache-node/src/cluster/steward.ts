@@ -22,7 +22,7 @@ import type { Host } from "@freshet/runtime";
 import type { ChangeCause } from "../changes.js";
 import type { Core } from "../core.js";
 import { type EntryKey, keyText } from "../entries/entry-key.js";
-import { ELSEWHERE, SERVING, WAITING } from "../slot-table.js";
+import { ELSEWHERE, SERVING, SUSPENDED, WAITING } from "../slot-table.js";
 import type { Space } from "../spaces.js";
 import { ClusterMetrics } from "./cluster-metrics.js";
 import { Couriers } from "./couriers.js";
@@ -56,7 +56,7 @@ export class Steward implements Addressee {
   private readonly options: StewardOptions;
   private readonly couriers: Couriers;
   private readonly transfers = new Map<Pull, Transfer>();
-  private published: { serving: bigint; waiting: bigint } | undefined;
+  private published: { serving: bigint; waiting: bigint; isCurrent: boolean } | undefined;
   private isFlushDue = false;
 
   constructor(options: StewardOptions) {
@@ -231,13 +231,15 @@ export class Steward implements Addressee {
       if (pull.slots === NO_SLOTS && this.transfers.delete(pull)) transfer.end();
     }
     const { protocol, published } = this;
-    const serving = protocol.isCurrent ? protocol.serving : NO_SLOTS;
+    const { serving, isCurrent } = protocol;
     const waiting = protocol.isEstablished || this.memento ? protocol.claims : allSlots(SLOT_COUNT);
-    if (serving === published?.serving && waiting === published.waiting) return;
-    this.published = { serving, waiting };
+    if (serving === published?.serving && waiting === published.waiting && isCurrent === published.isCurrent)
+      return;
+    this.published = { serving, waiting, isCurrent };
     const [served, awaited] = [serving, waiting].map((slots) => new SlotFlags(SLOT_COUNT, slots));
+    const held = isCurrent ? SERVING : SUSPENDED;
     this.options.core.slots.update((slot) =>
-      served.has(slot) ? SERVING : awaited.has(slot) ? WAITING : ELSEWHERE,
+      served.has(slot) ? held : awaited.has(slot) ? WAITING : ELSEWHERE,
     );
   }
 }
