@@ -131,6 +131,17 @@ it("stops a node that is cut off before the others take over, and then serves on
   for (const key of KEYS) expect(nodes.filter((node) => node.serves(key))).toHaveLength(2);
 });
 
+it("does not acknowledge an invalidation that a live node has missed", () => {
+  const { cluster, nodes } = filled(3);
+  cluster.gossip.network.partition(["m0:7420"], ["m1:7420"]);
+  const acknowledged: string[] = [];
+  for (const node of nodes) node.invalidate(0, () => acknowledged.push(node.name));
+  cluster.clock.advance(3 * PATIENCE_MS);
+  for (const node of nodes) node.invalidate(0, () => acknowledged.push(node.name));
+  cluster.clock.advance(1_000);
+  expect(acknowledged).toEqual(["m2", "m2"]);
+});
+
 it("serves nothing while no seed has answered", () => {
   const cluster = new SimulatedCluster(1);
   const node = cluster.start("m1", ["m0"]);

@@ -61,7 +61,8 @@ export class SlotOwnership<C extends Change> {
   /** While set, others may have gone on without this node, and it waits for all to answer this round. */
   #doubtRound: number | undefined;
   #rebuildAtMs = 0;
-  #effects: OwnershipEffect<C>[] = [];
+  #decided = { round: 0, atMs: 0 };
+  readonly #effects: OwnershipEffect<C>[] = [];
 
   constructor({ self, slotCount, memento }: OwnershipOptions, nowMs: number) {
     this.#self = { name: self.name, boot: self.boot, address: self.address };
@@ -116,8 +117,7 @@ export class SlotOwnership<C extends Change> {
       const limitMs = peer.liveIncarnation === undefined ? FENCE_MS : PATIENCE_MS;
       if (silentMs(peer) >= limitMs) this.#excuse(peer, "silent", nowMs);
     }
-    this.#roster.forgetOld(nowMs);
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, !this.isEstablished || nowMs >= this.#decided.atMs + HEARTBEAT_MS);
   }
 
   observe({ members, standing, placement }: View, nowMs: number): Effects<C> {
@@ -134,19 +134,18 @@ export class SlotOwnership<C extends Change> {
     if (standing !== "seeking") this.#settledAtMs = Math.min(this.#settledAtMs, nowMs + SETTLE_MS);
     this.#hasNoHeirs = placeable(members).every((node) => node.draining);
     this.#assignment = assign(selfId, placement, this.#slotCount);
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, true);
   }
 
   receive(letter: Letter<C>, nowMs: number): Effects<C> {
     this.#begin(nowMs);
     const peer = this.#roster.open(letter.from, nowMs);
     const changes = peer.read(letter);
-    if (!changes) return this.#takeEffects();
-    const wasPresent = peer.state === "present";
+    if (!changes) return this.#finish(nowMs, false);
     this.#roster.welcome(peer);
     if (changes.length > 0) this.#takeChanges(peer, changes);
     if (letter.status) this.#takeStatus(peer, letter.status, nowMs);
-    return letter.status || !wasPresent ? this.#reconcile(nowMs) : this.#takeEffects();
+    return this.#finish(nowMs, letter.status !== undefined);
   }
 
   delivered(to: Process, letter: Letter<C>, nowMs: number): Effects<C> {
@@ -156,7 +155,7 @@ export class SlotOwnership<C extends Change> {
       peer.delivered(letter);
       this.#roster.welcome(peer);
     }
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, letter.status !== undefined);
   }
 
   /** `hasEnded` is proof that the process is no more: its port is closed, or another answers there. */
@@ -167,7 +166,7 @@ export class SlotOwnership<C extends Change> {
       if (hasEnded) this.#excuse(peer, "gone", nowMs);
       peer.undelivered(nowMs);
     }
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, false);
   }
 
   pulled(pull: Pull, isComplete: boolean, nowMs: number): Effects<C> {
@@ -175,7 +174,7 @@ export class SlotOwnership<C extends Change> {
     if (isComplete) this.copies.whole |= pull.slots;
     else this.#rebuildAtMs = nowMs + HEARTBEAT_MS;
     this.copies.stop(pull, pull.slots);
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, true);
   }
 
   /** To be called for every write and delete. If it returns true, the acknowledgement waits for `copy`. */
@@ -192,15 +191,27 @@ export class SlotOwnership<C extends Change> {
    * which suits a loaded value: a copy that lacks one is not wrong.
    */
   copy(change: C, bytes: number, done?: Waiter["done"]): void {
-    const { slot } = change;
-    if (slot === EVERY_SLOT) this.#roster.chargeAbsent(allSlots(this.#slotCount));
-    const to = this.#roster.present.filter((peer) => slot === EVERY_SLOT || peer.isFed(slot));
-    this.#roster.copy(to, change, bytes, done);
+    const roster = this.#roster;
+    if (change.slot !== EVERY_SLOT) {
+      return roster.copy(
+        roster.present.filter((peer) => peer.isFed(change.slot)),
+        change,
+        bytes,
+        done,
+      );
+    }
+    roster.chargeAbsent(allSlots(this.#slotCount));
+    // A peer that only this node cannot reach keeps its slots, and would go on serving what was invalidated.
+    const isMissed = (peer: Peer<C>): boolean =>
+      peer.state === "silent" && peer.liveIncarnation !== undefined;
+    roster.copy(roster.present, change, bytes, (acknowledged) =>
+      done?.(acknowledged && ![...roster.all()].some(isMissed)),
+    );
   }
 
   flush(nowMs: number): Effects<C> {
     this.#begin(nowMs);
-    return this.#reconcile(nowMs);
+    return this.#finish(nowMs, false);
   }
 
   /** Ends the node's part. No other call may follow. */
@@ -280,7 +291,22 @@ export class SlotOwnership<C extends Change> {
     if (contested !== NO_SLOTS) this.#stopServing(contested);
   }
 
-  #reconcile(nowMs: number): Effects<C> {
+  /** Most events only move writes along. Any that changes who is waited for has raised the round. */
+  #finish(nowMs: number, hasNews: boolean): Effects<C> {
+    if (hasNews || this.#roster.round !== this.#decided.round) this.#decide(nowMs);
+    const position = {
+      self: this.#self,
+      formerId: this.#formerId,
+      established: this.isEstablished,
+      claims: this.claims,
+      serving: this.serving,
+      // Until it knows what it has missed, it cannot say which of its copies are sound.
+      withheld: this.#doubtRound === undefined ? this.claims : allSlots(this.#slotCount),
+    };
+    return this.#effects.splice(0).concat(writeLetters(position, this.#roster, this.copies, nowMs));
+  }
+
+  #decide(nowMs: number): void {
     const roster = this.#roster;
     const { copies } = this;
     if (this.#doubtRound !== undefined && roster.hasAnswered(this.#doubtRound)) this.#doubtRound = undefined;
@@ -297,18 +323,10 @@ export class SlotOwnership<C extends Change> {
     copies.whole |= this.serving & ~copies.pulling("handoff");
     this.#discard(copies.held & surplus(roster) & ~this.claims);
     roster.releaseWitnessed();
-    const position = {
-      self: this.#self,
-      formerId: this.#formerId,
-      established: this.isEstablished,
-      claims: this.claims,
-      serving: this.serving,
-      // Until it knows what it has missed, it cannot say which of its copies are sound.
-      withheld: this.#doubtRound === undefined ? this.claims : allSlots(this.#slotCount),
-    };
+    roster.forgetOld(nowMs);
     promiseFeeds(this.claims, this.#assignment, roster, copies);
-    this.#effects.push(...writeLetters(position, roster, copies, nowMs));
-    return this.#takeEffects();
+    for (const peer of roster.all()) peer.mayHaveNews = true;
+    this.#decided = { round: roster.round, atMs: nowMs };
   }
 
   #comeHome(): void {
@@ -337,11 +355,5 @@ export class SlotOwnership<C extends Change> {
 
   #pull(pulls: readonly Pull[]): void {
     for (const pull of pulls) this.#effects.push({ type: "pull", pull });
-  }
-
-  #takeEffects(): Effects<C> {
-    const effects = this.#effects;
-    this.#effects = [];
-    return effects;
   }
 }

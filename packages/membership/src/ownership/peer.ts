@@ -25,6 +25,8 @@ export class Peer<C extends Change> {
   liveIncarnation: number | undefined;
   /** The slots whose writes it is sent: those promised now, and those it may still believe promised. */
   fed = NO_SLOTS;
+  /** Whether the node's position may have changed since it was last compared with what the peer was told. */
+  mayHaveNews = true;
   #fedFlags: SlotFlags;
   readonly #slotCount: number;
   #promised = NO_SLOTS;
@@ -86,10 +88,13 @@ export class Peer<C extends Change> {
     return !this.#inFlight && nowMs >= this.#retryAtMs;
   }
 
-  isDueStatus(news: Pick<Status, (typeof NEWS)[number]>, nowMs: number): boolean {
-    const told = this.#told;
-    if (!told || this.outbox.isUrgent || nowMs >= this.#heartbeatAtMs) return true;
-    return NEWS.some((part) => told[part] !== news[part]);
+  /** Whether the next letter must carry a status even if nothing in it is new. */
+  isDueStatus(nowMs: number): boolean {
+    return !this.#told || this.outbox.isUrgent || nowMs >= this.#heartbeatAtMs;
+  }
+
+  hasBeenTold(news: Pick<Status, (typeof NEWS)[number]>): boolean {
+    return NEWS.every((part) => this.#told?.[part] === news[part]);
   }
 
   write(from: Process, status: Status | undefined, nowMs: number): Letter<C> {

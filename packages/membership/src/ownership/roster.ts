@@ -23,6 +23,7 @@ export class Roster<C extends Change> {
   readonly #selfId: string;
   readonly #slotCount: number;
   readonly #newlyWritten: SlotFlags;
+  #hasNewWrites = false;
   /** Writes that leave out a replica wait until the other peers know that it is being left out. */
   #witnessing: { round: number; slots: SlotSet; flags: SlotFlags; waiters: Waiter[] } | undefined;
 
@@ -110,6 +111,7 @@ export class Roster<C extends Change> {
   /** Whether the write must also go through `copy`. */
   wrote(slot: number): boolean {
     this.#newlyWritten.add(slot);
+    this.#hasNewWrites = true;
     return this.isCopied(slot) || this.#witnessing?.flags.has(slot) === true;
   }
 
@@ -128,8 +130,9 @@ export class Roster<C extends Change> {
 
   /** Enters the writes so far. Must come before any change to who is fed what. */
   enterWrites(): void {
+    if (!this.#hasNewWrites) return;
+    this.#hasNewWrites = false;
     const slots = this.#newlyWritten.take();
-    if (slots === NO_SLOTS) return;
     this.written |= slots;
     for (const peer of this.all()) peer.outbox.missed |= slots & ~peer.fed;
   }
@@ -141,8 +144,9 @@ export class Roster<C extends Change> {
   }
 
   debts(): Map<string, SlotSet> {
-    const behind = [...this.all()].filter((peer) => peer.isBehind);
-    return new Map(behind.map((peer) => [peer.id, peer.outbox.debt]));
+    const debts = new Map<string, SlotSet>();
+    for (const peer of this.all()) if (peer.isBehind) debts.set(peer.id, peer.outbox.debt);
+    return debts;
   }
 
   /** Slots in which the peer may hold entries that it has yet to be told to discard. */
