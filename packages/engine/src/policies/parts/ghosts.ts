@@ -1,7 +1,8 @@
 /** Keys that have left the cache, oldest first, each as its hash and one number that its policy chooses. */
 import { Columns, NONE } from "../../columns.js";
 import { LinkedLists } from "../../linked-lists.js";
-import { HashIndex, releaseSpareRows } from "./hash-index.js";
+import { ChainedIndex } from "./chained-index.js";
+import { releaseSpareRows } from "./spare-rows.js";
 
 const QUEUE = 0;
 
@@ -12,7 +13,7 @@ export class Ghosts {
   /** The sum of the values. */
   total = 0;
   private readonly columns = new Columns();
-  private readonly index = new HashIndex(this.columns);
+  private readonly index = new ChainedIndex(this.columns);
   private readonly order = new LinkedLists(this.columns);
   private readonly values = this.columns.uint32();
 

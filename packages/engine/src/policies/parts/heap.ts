@@ -1,6 +1,6 @@
 /** A binary min-heap of entry ids, kept in columns, in which any id can be re-ranked, removed or renamed. */
 import { Columns } from "../../columns.js";
-import { releaseSpareRows } from "./hash-index.js";
+import { releaseSpareRows } from "./spare-rows.js";
 
 export class Heap {
   size = 0;

@@ -1,10 +1,10 @@
 /** Runs a policy on hashes and weights alone, to see what a cache would hold without holding it. */
 import { Columns, NONE } from "../../columns.js";
 import type { Policy, PolicyContext } from "../../policy.js";
-import { HashIndex } from "./hash-index.js";
+import { ChainedIndex } from "./chained-index.js";
 
 /** What a miniature shares with the cache that it stands for. */
-export type Surroundings = Pick<PolicyContext, "capacity" | "unit" | "random" | "nowMs">;
+type Surroundings = Pick<PolicyContext, "capacity" | "unit" | "random" | "nowMs">;
 
 export class MiniatureCache<P extends Policy = Policy> {
   readonly policy: P;
@@ -12,7 +12,7 @@ export class MiniatureCache<P extends Policy = Policy> {
   used = 0;
   private capacity: number;
   private readonly columns: Columns;
-  private readonly index: HashIndex;
+  private readonly index: ChainedIndex;
   /** 0 in a free row. */
   private readonly weights: Uint32Array;
   private readonly freeIds: number[] = [];
@@ -21,7 +21,7 @@ export class MiniatureCache<P extends Policy = Policy> {
   constructor(create: (context: PolicyContext) => P, surroundings: Surroundings, maxEntries: number) {
     this.capacity = surroundings.capacity;
     this.columns = new Columns(maxEntries);
-    this.index = new HashIndex(this.columns);
+    this.index = new ChainedIndex(this.columns);
     this.weights = this.columns.uint32();
     this.policy = create({
       ...surroundings,

@@ -6,9 +6,9 @@
  * (Cormode and others, "Forward Decay"). Scores and the clock wrap at 32 bits: compare them by subtracting.
  */
 
-/** A doubling of the count, or one half-life. */
-export const OCTAVE = 4096;
+/** An octave is a doubling of the count, or one half-life. */
 export const OCTAVE_BITS = 12;
+export const OCTAVE = 1 << OCTAVE_BITS;
 
 /** As in TinyLFU, a count stops at about 15, so that yesterday's favourite does not linger. */
 const MOST = 4 * OCTAVE;

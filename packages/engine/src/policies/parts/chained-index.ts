@@ -5,11 +5,12 @@
  */
 import { Columns, NONE } from "../../columns.js";
 import { mix32 } from "../../random.js";
+import { releaseSpareRows } from "./spare-rows.js";
 
 /** There is a bucket for each id and up to this many more, so replacing ids splits and merges nothing. */
 const SPARE_BUCKETS = 16;
 
-export class HashIndex {
+export class ChainedIndex {
   size = 0;
   private readonly hashes: Int32Array;
   private readonly chain: Int32Array;
@@ -98,9 +99,4 @@ export class HashIndex {
     while (this.chain[before] !== id) before = this.chain[before];
     this.chain[before] = target;
   }
-}
-
-/** Leaves more slack than `ensure` adds, so that a table at a steady size is never resized. */
-export function releaseSpareRows(columns: Columns, usedRows: number): void {
-  if (columns.rows > usedRows + (usedRows >>> 2) + 256) columns.resize(usedRows + (usedRows >>> 3) + 64);
 }
