@@ -10,10 +10,13 @@ const keys = Array.from({ length: 60 }, (_, index) => `reports/${index}`);
 const started = [];
 let network, address, cache, victim;
 
-async function run(alias, configure) {
+/** Not aliases, with which testcontainers also joins the default bridge, and a disconnect cuts nothing. */
+const hostName = (name) => `${name}-${network.getName()}`;
+
+async function run(name, configure) {
   const container = new GenericContainer(IMAGE)
     .withNetwork(network)
-    .withNetworkAliases(alias)
+    .withName(hostName(name))
     .withWaitStrategy(Wait.forLogMessage(/\bready\b/))
     .withStartupTimeout(120_000);
   const running = await configure(container).start();
@@ -24,12 +27,12 @@ async function run(alias, configure) {
 function member(role, name, ports = []) {
   const environment = {
     FRESHET_NAME: name,
-    FRESHET_JOIN: "node",
+    FRESHET_JOIN: ["node-1", "node-2", "node-3"].map(hostName).join(),
     FRESHET_MEMORY: "32MiB",
-    FRESHET_ORIGINS: '{ web: { http: "http://web:8080/docs/{key}" } }',
+    FRESHET_ORIGINS: `{ web: { http: "http://${hostName("web")}:8080/docs/{key}" } }`,
     FRESHET_NAMESPACES: "{ docs: { origin: web } }",
   };
-  return run(role, (container) =>
+  return run(name, (container) =>
     container
       .withCommand([role, "--insecure"])
       .withEnvironment(environment)
@@ -59,12 +62,14 @@ afterAll(async () => {
 });
 
 const link = () => dockerode.getNetwork(network.getId());
+/** On a busy machine the kernel may not freeze every thread in time, and the engine then gives up. */
+const pause = () => waitFor("the engine to pause the node", () => victim.pause().then(() => true));
 const faults = {
   killed: { cause: () => victim.kill(), mend: () => victim.start() },
-  paused: { cause: () => victim.pause(), mend: () => victim.unpause() },
+  paused: { cause: pause, mend: () => victim.unpause() },
   disconnected: {
     cause: () => link().disconnect({ Container: victim.id }),
-    mend: () => link().connect({ Container: victim.id, EndpointConfig: { Aliases: ["node"] } }),
+    mend: () => link().connect({ Container: victim.id }),
   },
 };
 
