@@ -3,7 +3,7 @@ import { forEach } from "../../test/support/for-each.js";
 import { table } from "../support/figures.js";
 import { inMiB, inPercent, keyOf, MiB, residentBytes, withNode } from "../support/lone-node.js";
 
-const MEMORY_BYTES = 128 * MiB;
+const MEMORY_BYTES = 64 * MiB;
 const filler = Buffer.alloc(100 * 1024, "v");
 
 /** Each phase writes new keys, `capacities` times as many bytes of them as `memory`. */

@@ -14,7 +14,7 @@ import { Fingerprints } from "./fingerprint.js";
 import { claimedBytes, decodeRecord, type DiskEntry, encodeRecord, recordBytes, saltFor } from "./record.js";
 import { SegmentLog } from "./segment-log.js";
 import type { Snapshot } from "./snapshot.js";
-import { Turns } from "./turns.js";
+import { TaskLimit } from "./task-limit.js";
 
 const SEGMENTS = 64;
 /** When this much waits for a slow disk, further entries are forgotten instead of being queued. */
@@ -46,7 +46,7 @@ export class DiskStore {
   readonly log: SegmentLog;
   private readonly options: DiskOptions;
   private readonly directory: DataDirectory;
-  private readonly readers = new Turns(READS_AT_ONCE);
+  private readonly readers = new TaskLimit(READS_AT_ONCE);
   private seed = randomInt(2 ** 32);
   private fingerprints = new Fingerprints(this.seed);
   /** The part of the log that was in memory when the last run stopped. */

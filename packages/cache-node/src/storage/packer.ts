@@ -7,7 +7,7 @@ import { asBuffer } from "@freshet/protocol";
 import { annexLength } from "../entries/annex.js";
 import { ANNEXED, PACKED } from "../entries/flags.js";
 import { compress, compressAside, type Compression } from "./compression.js";
-import { Turns } from "./turns.js";
+import { TaskLimit } from "./task-limit.js";
 
 /** With more waiting than this, a large value stays as it is. */
 const MAX_WAITING = 10_000;
@@ -15,7 +15,7 @@ const MAX_WAITING = 10_000;
 export class Packer {
   private readonly store: Store;
   /** Half of the thread pool, which also serves the disk and name lookups. */
-  private readonly turns = new Turns(2);
+  private readonly threads = new TaskLimit(2);
 
   constructor(store: Store) {
     this.store = store;
@@ -28,7 +28,7 @@ export class Packer {
   }
 
   packLater(compression: Compression, id: number): void {
-    if (this.turns.waiting >= MAX_WAITING) return;
+    if (this.threads.waiting >= MAX_WAITING) return;
     const { store } = this;
     const [space, key, version] = [store.spaceOf(id), Buffer.from(store.key(id)), store.versionOf(id)];
     const find = (): number => {
@@ -47,7 +47,7 @@ export class Packer {
       store.shrink(after, Buffer.concat([this.annexOf(after), packed]));
     };
     // If the codec fails, the entry is still sound as it is.
-    this.turns.run(pack).catch(() => undefined);
+    this.threads.run(pack).catch(() => undefined);
   }
 
   private annexOf(id: number): Uint8Array {

@@ -5,7 +5,7 @@
 import { type Answer, answerOf, FreshetError, type Operation, toFreshetError } from "@freshet/protocol";
 import type { WaitingRoom } from "../waiting-room.js";
 import { decompress, decompressAside, INLINE_BYTES, unpackedLength } from "./compression.js";
-import { Turns } from "./turns.js";
+import { TaskLimit } from "./task-limit.js";
 
 const MAX_WAITING_BYTES = 64 * 2 ** 20;
 
@@ -19,7 +19,7 @@ interface Job {
 export class Unpacker {
   private readonly room: WaitingRoom;
   private readonly jobs = new Map<string, Job>();
-  private readonly turns = new Turns(2);
+  private readonly threads = new TaskLimit(2);
   private waitingBytes = 0;
 
   constructor(room: WaitingRoom) {
@@ -61,7 +61,7 @@ export class Unpacker {
     };
     this.jobs.set(name, job);
     this.waitingBytes += packed.length;
-    this.turns
+    this.threads
       .run(() => decompressAside(packed))
       .then(
         (value) => {

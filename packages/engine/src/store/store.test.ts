@@ -1,6 +1,7 @@
 import { describe, expect, it } from "vitest";
 import { NONE } from "../columns.js";
 import { Lru } from "../policies/lru.js";
+import { createPolicy, POLICY_NAMES } from "../index.js";
 import { seededRandom } from "../random.js";
 import { bytes, fields, patterned, TestStore } from "../testing/test-store.js";
 import { Store } from "./store.js";
@@ -194,6 +195,23 @@ describe("the limit", () => {
     expect(store.find("got")).not.toBe(NONE);
     expect(store.find("peeked")).toBe(NONE);
   });
+});
+
+it.each(POLICY_NAMES)("keeps to its limit, and can read each write at once, under %s", (policy) => {
+  const random = seededRandom(1);
+  const store = new Store({ memoryBytes: 256 * KiB, policy: createPolicy({ policy }), random });
+  const value = patterned(9000, 0);
+  for (let step = 0; step < 6000; step++) {
+    const key = bytes(`k${Math.floor(random() * 3000)}`);
+    const length = Math.floor(random() * (step % 3000 < 2500 ? 20 : value.length));
+    const id = store.set(0, key, 0, key.length, value, 0, length, fields({ heat: step % 4 }), 0);
+    if (id !== NONE || policy !== "landlord")
+      expect(store.valueLength(store.get(0, key, 0, key.length, 0))).toBe(length);
+    if (step % 500 !== 499) continue;
+    while (store.expire(0, 100));
+    expect(store.stats().usedBytes).toBeLessThanOrEqual(store.memoryBytes);
+    store.audit();
+  }
 });
 
 describe("scan", () => {

@@ -1,5 +1,5 @@
 /** Runs at most so many tasks at once, in order of arrival. The caller bounds how many wait. */
-export class Turns {
+export class TaskLimit {
   private free: number;
   /** Two stacks make a queue whose length costs nothing. */
   private arriving: (() => void)[] = [];
