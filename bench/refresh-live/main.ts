@@ -101,7 +101,8 @@ const setups = [
 ];
 const contenders: Contender[] = [];
 try {
-  for (const setup of setups) contenders.push(await startContender(setup));
+  contenders.push(...(await Promise.all(setups.map(startContender))));
+  console.error(`The clusters were up after ${seconds(performance.now())}. Playing for ${seconds(endMs)}.`);
   await play(contenders);
 } finally {
   await Promise.all(contenders.map((contender) => contender.close()));

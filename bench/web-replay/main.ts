@@ -14,6 +14,7 @@ import { publish, table } from "../support/figures.js";
 
 const MiB = 1024 * 1024;
 const tightBytes = 8 * MiB;
+const mostAtOnce = 16;
 
 const { values } = parseArgs({ options: { traces: { type: "string" }, write: { type: "boolean" } } });
 if (values.traces === undefined) {
@@ -39,6 +40,19 @@ function bodyOf(key: string): Buffer {
 }
 const bodies = new Map([...sizes.keys()].map((key) => [key, bodyOf(key)]));
 
+/** The log in order, a few requests at a time. A repeat starts a new burst, so that no two share a load. */
+function* bursts(): Generator<Set<string>> {
+  let keys = new Set<string>();
+  for (const [, key] of requests) {
+    if (keys.has(key) || keys.size === mostAtOnce) {
+      yield keys;
+      keys = new Set();
+    }
+    keys.add(key);
+  }
+  yield keys;
+}
+
 async function replay(nodes: number, memoryBytes: number): Promise<{ loads: number; hits: number }> {
   const origin = await startHttpOrigin(({ url = "" }, response) =>
     response.end(bodies.get(url.slice("/docs/".length))),
@@ -50,14 +64,15 @@ async function replay(nodes: number, memoryBytes: number): Promise<{ loads: numb
   };
   const cluster = await startCluster({ nodes, refreshers: 1, config });
   try {
-    const cache = await connect(cluster.address, { direct: false });
+    const cache = await connect(cluster.address, { direct: false, timeoutMs: 60_000 });
     const documents = cache.namespace("documents");
     let hits = 0;
-    for (const [, key] of requests) {
+    const check = async (key: string): Promise<void> => {
       const entry = await documents.fetchEntry(key);
       if (!entry || !bodies.get(key)?.equals(entry.value)) throw new Error(`document ${key} came back wrong`);
       if (entry.source === "cache") hits++;
-    }
+    };
+    for (const keys of bursts()) await Promise.all([...keys].map(check));
     await cache.close();
     return { loads: origin.requests.length, hits };
   } finally {
@@ -79,6 +94,7 @@ for (const [nodes, memoryBytes] of [
   if (memoryBytes > tightBytes && loads !== sizes.size)
     throw new Error(`${loads} loads of ${sizes.size} documents`);
   const name = `Freshet, ${nodes === 1 ? "1 node" : `${nodes} nodes`}`;
+  console.error(`${name}, ${memoryBytes / MiB} MiB: done`);
   rows.push([name, `${memoryBytes / MiB} MiB`, percent(hits / requests.length), loads]);
 }
 for (const [trace, unit, capacity, policy, hitRatio] of references) {

@@ -16,7 +16,7 @@ import type { DiskTier } from "../storage/disk-tier.js";
 import { LoadMeter } from "./load-meter.js";
 import { OriginLoader } from "./origin-loader.js";
 
-const sweepEveryMs = 100;
+const SWEEP_EVERY_MS = 100;
 
 export interface Loading {
   readonly tracker: Tracker;
@@ -74,9 +74,9 @@ export function createLoading(
 
   const sweep = (): void => {
     core.clock.advance();
-    sweeping = setTimeout(sweep, tracker.sweep() ? 1 : sweepEveryMs);
+    sweeping = setTimeout(sweep, tracker.sweep() ? 1 : SWEEP_EVERY_MS);
   };
-  let sweeping = setTimeout(sweep, sweepEveryMs);
+  let sweeping = setTimeout(sweep, SWEEP_EVERY_MS);
 
   return {
     tracker,

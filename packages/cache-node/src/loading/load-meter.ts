@@ -7,7 +7,7 @@ import { type OriginAnswer, OriginError } from "../origins/origin-client.js";
 /** A caller waits, a caller was served a stale value, or a budget had room. */
 export type LoadCause = "miss" | "stale" | "refresh";
 
-const quietMs = 10_000;
+const QUIET_MS = 10_000;
 
 export class LoadMeter {
   readonly shared: Counter<"origin">;
@@ -76,7 +76,7 @@ export class LoadMeter {
   #complain(origin: string, error: OriginError, traceparent: string | undefined): void {
     const nowMs = performance.now();
     if (nowMs < (this.#quietUntilMs.get(origin) ?? 0)) return;
-    this.#quietUntilMs.set(origin, nowMs + quietMs);
+    this.#quietUntilMs.set(origin, nowMs + QUIET_MS);
     this.#log.warn({ origin, cause: error.message, traceparent }, "loads are failing");
   }
 }

@@ -7,9 +7,9 @@ import { contextOf } from "@freshet/runtime";
 import { type Attributes, type Span, SpanKind, trace, type Tracer } from "@opentelemetry/api";
 import { type OriginAnswer, OriginError } from "../origins/origin-client.js";
 
-const mostJoinSpans = 1000;
+const MOST_JOIN_SPANS = 1000;
 /** The W3C's limits, which also keep a caller's text from breaking a header. */
-const soundTracestate = /^[ -~]{1,512}$/;
+const SOUND_TRACESTATE = /^[ -~]{1,512}$/;
 
 export class LoadTrace {
   /** For the origin. With tracing off they are the caller's own, so that its trace stays in one piece. */
@@ -32,12 +32,12 @@ export class LoadTrace {
     if (!current) return;
     this.headers.traceparent = traceHeaders(current).traceparent;
     const tracestate = caller?.tracestate ?? "";
-    if (soundTracestate.test(tracestate)) this.headers.tracestate = tracestate;
+    if (SOUND_TRACESTATE.test(tracestate)) this.headers.tracestate = tracestate;
   }
 
   join(caller: OperationOptions | undefined): void {
     this.#joined++;
-    if (!this.#tracer || !this.#span || this.#joins.length >= mostJoinSpans) return;
+    if (!this.#tracer || !this.#span || this.#joins.length >= MOST_JOIN_SPANS) return;
     const options = {
       links: [{ context: this.#span.spanContext() }],
       attributes: { "freshet.load.shared": true },

@@ -15,26 +15,26 @@ export type Note = Pick<
   "degradation" | "staleWhileRevalidateMs" | "staleIfErrorMs" | "validator"
 >;
 
-const headBytes = 9;
+const HEAD_BYTES = 9;
 /** Over a century, so it stands for no limit. */
-const mostSeconds = 0xffff_ffff;
+const MOST_SECONDS = 0xffff_ffff;
 
 export function encodeNote(note: Note): Buffer {
-  const bytes = Buffer.allocUnsafe(headBytes + Buffer.byteLength(note.validator));
+  const bytes = Buffer.allocUnsafe(HEAD_BYTES + Buffer.byteLength(note.validator));
   bytes.writeUInt8(Math.round(note.degradation * 255), 0);
-  bytes.writeUInt32LE(Math.min(Math.floor(note.staleWhileRevalidateMs / 1000), mostSeconds), 1);
-  bytes.writeUInt32LE(Math.min(Math.floor(note.staleIfErrorMs / 1000), mostSeconds), 5);
-  bytes.write(note.validator, headBytes);
+  bytes.writeUInt32LE(Math.min(Math.floor(note.staleWhileRevalidateMs / 1000), MOST_SECONDS), 1);
+  bytes.writeUInt32LE(Math.min(Math.floor(note.staleIfErrorMs / 1000), MOST_SECONDS), 5);
+  bytes.write(note.validator, HEAD_BYTES);
   return bytes;
 }
 
 export function decodeNote(note: Uint8Array | undefined): Note | undefined {
-  if (note === undefined || note.length < headBytes) return undefined;
+  if (note === undefined || note.length < HEAD_BYTES) return undefined;
   const bytes = asBuffer(note);
   return {
     degradation: bytes[0] / 255,
     staleWhileRevalidateMs: bytes.readUInt32LE(1) * 1000,
     staleIfErrorMs: bytes.readUInt32LE(5) * 1000,
-    validator: bytes.toString("utf8", headBytes),
+    validator: bytes.toString("utf8", HEAD_BYTES),
   };
 }

@@ -5,11 +5,11 @@
  *                                                   ▲───────── fails: twice the pause ──┘
  */
 
-const windowLoads = 20;
-const failuresToOpen = 10;
-const firstPauseMs = 500;
-const longestPauseMs = 10_000;
-const longestRetryAfterMs = 60_000;
+const WINDOW_LOADS = 20;
+const FAILURES_TO_OPEN = 10;
+const FIRST_PAUSE_MS = 500;
+const LONGEST_PAUSE_MS = 10_000;
+const LONGEST_RETRY_AFTER_MS = 60_000;
 
 /** Names the state in which a load was admitted, so that a straggler from before cannot pass for the probe. */
 export type Ticket = number;
@@ -48,9 +48,9 @@ export class CircuitBreaker {
   failed(ticket: Ticket, nowMs: number, retryAfterMs = 0): void {
     if (ticket !== this.#ticket) return;
     this.#record(1);
-    if (!this.isOpen && this.#failures < failuresToOpen) return;
-    this.#enter(Math.min(this.#pauseMs * 2 || firstPauseMs, longestPauseMs));
-    this.#probeAtMs = nowMs + Math.max(this.#pauseMs, Math.min(retryAfterMs, longestRetryAfterMs));
+    if (!this.isOpen && this.#failures < FAILURES_TO_OPEN) return;
+    this.#enter(Math.min(this.#pauseMs * 2 || FIRST_PAUSE_MS, LONGEST_PAUSE_MS));
+    this.#probeAtMs = nowMs + Math.max(this.#pauseMs, Math.min(retryAfterMs, LONGEST_RETRY_AFTER_MS));
   }
 
   /** The load says nothing about the origin. */
@@ -59,7 +59,7 @@ export class CircuitBreaker {
   }
 
   #record(failure: 0 | 1): void {
-    this.#failures += failure - ((this.#history >> (windowLoads - 1)) & 1);
+    this.#failures += failure - ((this.#history >> (WINDOW_LOADS - 1)) & 1);
     this.#history = (this.#history << 1) | failure;
   }
 

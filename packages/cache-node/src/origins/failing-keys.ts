@@ -4,11 +4,11 @@
  */
 import type { OriginError, OriginRequest } from "./origin-client.js";
 
-const failuresBeforePause = 3;
-const firstPauseMs = 100;
-const longestPauseMs = 5000;
+const FAILURES_BEFORE_PAUSE = 3;
+const FIRST_PAUSE_MS = 100;
+const LONGEST_PAUSE_MS = 5000;
 /** Beyond this the key that failed longest ago is forgotten. So many failures are the breaker's business. */
-const mostKeys = 256;
+const MOST_KEYS = 256;
 
 interface Streak {
   readonly failures: number;
@@ -35,12 +35,12 @@ export class FailingKeys {
   failed(names: Names, error: OriginError, nowMs: number): boolean {
     const id = idOf(names);
     const failures = (this.#streaks.get(id)?.failures ?? 0) + 1;
-    const pauses = failures - failuresBeforePause;
-    const pauseMs = pauses < 0 ? 0 : Math.min(firstPauseMs * 2 ** pauses, longestPauseMs);
+    const pauses = failures - FAILURES_BEFORE_PAUSE;
+    const pauseMs = pauses < 0 ? 0 : Math.min(FIRST_PAUSE_MS * 2 ** pauses, LONGEST_PAUSE_MS);
     this.#streaks.delete(id);
     this.#streaks.set(id, { failures, error, untilMs: nowMs + pauseMs });
     const [oldest] = this.#streaks.keys();
-    if (this.#streaks.size > mostKeys) this.#streaks.delete(oldest);
+    if (this.#streaks.size > MOST_KEYS) this.#streaks.delete(oldest);
     return pauses > 0;
   }
 }

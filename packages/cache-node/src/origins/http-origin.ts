@@ -16,7 +16,7 @@ import {
 } from "./origin-client.js";
 import { UrlTemplate } from "./url-template.js";
 
-const mostRedirects = 5;
+const MOST_REDIRECTS = 5;
 const redirects = new Set([301, 302, 303, 307, 308]);
 const outcomes = new Map<number, OriginAnswer["outcome"]>([
   [200, "found"],
@@ -65,7 +65,7 @@ export class HttpOrigin implements OriginClient {
     let redirectedTo = "";
     let allowed = freshnessOf({});
 
-    for (let hop = 0; hop <= mostRedirects; hop++) {
+    for (let hop = 0; hop <= MOST_REDIRECTS; hop++) {
       const path = redirectedTo || ownTarget;
       // Two documents can have the same ETag, so a validator goes only to the one that it came from.
       const isConditional = request.validator !== "" && held.redirectedTo === redirectedTo;
@@ -90,7 +90,7 @@ export class HttpOrigin implements OriginClient {
       redirectedTo = this.#redirectTarget(path, sent.location);
       allowed = stricter(allowed, freshnessOf(sent));
     }
-    throw new OriginError(this.#name, "rejected", `redirected more than ${mostRedirects} times`);
+    throw new OriginError(this.#name, "rejected", `redirected more than ${MOST_REDIRECTS} times`);
   }
 
   async #get(

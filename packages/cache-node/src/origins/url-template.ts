@@ -5,7 +5,7 @@
  * make a `.` or `..` segment is refused, not escaped: many servers unescape a path before they resolve it.
  */
 
-const placeholder = /\{(key|namespace)\}/g;
+const PLACEHOLDER = /\{(key|namespace)\}/g;
 
 export class UrlTemplate {
   /** Scheme, host and port. */
@@ -23,13 +23,13 @@ export class UrlTemplate {
 
   /** The path and query for a key, or undefined if the key would climb the path. */
   target(names: { readonly namespace: string; readonly key: string }): string | undefined {
-    const path = this.#path.replace(placeholder, (_, name: "key" | "namespace") =>
+    const path = this.#path.replace(PLACEHOLDER, (_, name: "key" | "namespace") =>
       name === "key" ? escapeKeepingSlashes(names.key) : encodeURIComponent(names.namespace),
     );
     if (path.split(/\/|%2F|%5C/).some(isDotSegment)) return undefined;
     return (
       path +
-      this.#query.replace(placeholder, (_, name: "key" | "namespace") => encodeURIComponent(names[name]))
+      this.#query.replace(PLACEHOLDER, (_, name: "key" | "namespace") => encodeURIComponent(names[name]))
     );
   }
 }

@@ -10,9 +10,9 @@ import { decodeNote } from "../loading/note.js";
 import { SERVING } from "../slot-table.js";
 import type { Space } from "../spaces.js";
 
-const unfollowed = 0;
+const UNFOLLOWED = 0;
 /** Entries that one sweep of one order may visit, and lost entries that one search for the best may pass. */
-const mostWork = 2000;
+const MOST_WORK = 2000;
 
 export class Tracker {
   readonly #core: Core;
@@ -60,7 +60,7 @@ export class Tracker {
 
   read(space: Space, id: number): void {
     const order = this.#orders[space.id];
-    if (!order || (this.#unaidedUntilMs[id] === unfollowed && !this.#follow(order, id))) return;
+    if (!order || (this.#unaidedUntilMs[id] === UNFOLLOWED && !this.#follow(order, id))) return;
     const { entries, clock } = this.#core;
     order.read(id, clock.nowMs);
     if (clock.nowMs < this.#unaidedUntilMs[id] || !entries.isHit(id)) return;
@@ -79,7 +79,7 @@ export class Tracker {
 
     const unaidedUntilMs = this.#unaidedUntilMs[id];
     if (!this.#follow(order, id)) this.#forget(id);
-    else if (unaidedUntilMs === unfollowed) order.read(id, this.#core.clock.nowMs);
+    else if (unaidedUntilMs === UNFOLLOWED) order.read(id, this.#core.clock.nowMs);
     else if (!isAskedFor) this.#unaidedUntilMs[id] = unaidedUntilMs;
     return id;
   }
@@ -94,7 +94,7 @@ export class Tracker {
 
   best(space: Space): Candidate | undefined {
     const { entries, slots, clock } = this.#core;
-    for (let work = 0; work < mostWork; work++) {
+    for (let work = 0; work < MOST_WORK; work++) {
       const candidate = this.#orders[space.id]?.best(clock.nowMs);
       if (!candidate) return undefined;
       const { id } = candidate;
@@ -113,7 +113,7 @@ export class Tracker {
     const { entries, clock } = this.#core;
     let isUnfinished = false;
     for (const order of this.#orders) {
-      if (order?.sweep(clock.nowMs, mostWork, (id) => entries.store.remove(id))) isUnfinished = true;
+      if (order?.sweep(clock.nowMs, MOST_WORK, (id) => entries.store.remove(id))) isUnfinished = true;
     }
     return isUnfinished;
   }
@@ -140,8 +140,8 @@ export class Tracker {
   }
 
   #forget(id: number): void {
-    if (this.#unaidedUntilMs[id] === unfollowed) return;
-    this.#unaidedUntilMs[id] = unfollowed;
+    if (this.#unaidedUntilMs[id] === UNFOLLOWED) return;
+    this.#unaidedUntilMs[id] = UNFOLLOWED;
     this.#orderOf(id)?.removed(id);
   }
 

@@ -6,7 +6,7 @@
  */
 import type { GrantRequest, ReportRequest } from "@freshet/protocol/generated/freshet/cluster/v1/budgets";
 
-const lapseTicks = 2;
+const LAPSE_TICKS = 2;
 
 export type Allegiance = "refused" | "begun" | "continued";
 
@@ -38,13 +38,13 @@ export class Follower {
     if (followed?.refresher !== grant.refresher || followed.round !== grant.round) return undefined;
     return grant.budgets.map((budget) => ({
       ...budget,
-      turnsMs: budget.turnsMs.filter((turnMs) => turnMs < followed.tickMs * lapseTicks),
+      turnsMs: budget.turnsMs.filter((turnMs) => turnMs < followed.tickMs * LAPSE_TICKS),
     }));
   }
 
   #followed(nowMs: number): ReportRequest | undefined {
     const latest = this.#latest;
-    return latest && nowMs - this.#heardAtMs < latest.tickMs * lapseTicks ? latest : undefined;
+    return latest && nowMs - this.#heardAtMs < latest.tickMs * LAPSE_TICKS ? latest : undefined;
   }
 }
 

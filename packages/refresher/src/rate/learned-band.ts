@@ -9,13 +9,13 @@ import type { Latencies } from "@freshet/protocol/generated/freshet/cluster/v1/b
 import type { Band, Tick } from "./target-rate.js";
 
 /** Fewer loads than this say more about which keys were asked for than about the origin. */
-const loadsPerSample = 32;
-const longestSampleMs = 60_000;
-const fallShare = 0.25;
+const LOADS_PER_SAMPLE = 32;
+const LONGEST_SAMPLE_MS = 60_000;
+const FALL_SHARE = 0.25;
 /** Longer than a day's peak, so that a busy evening is not taken for the origin at rest. */
-const riseMs = 12 * 3_600_000;
-const startOverAfterMs = 3 * 60_000;
-const trickleShare = 0.1;
+const RISE_MS = 12 * 3_600_000;
+const START_OVER_AFTER_MS = 3 * 60_000;
+const TRICKLE_SHARE = 0.1;
 
 export class LearnedBand {
   #restingMs: number | undefined;
@@ -40,18 +40,18 @@ export class LearnedBand {
 
     const latencyMs = sample.totalMs / sample.count;
     if (this.#restingMs === undefined || this.#provenQps === 0) this.#restingMs = latencyMs;
-    if (sample.count < loadsPerSample && sample.durationMs < longestSampleMs) return;
+    if (sample.count < LOADS_PER_SAMPLE && sample.durationMs < LONGEST_SAMPLE_MS) return;
     this.#sample = emptySample();
 
     const seconds = sample.durationMs / 1000;
     const qps = sample.count / seconds;
     const isSlow = latencyMs >= bandAbove(this.#restingMs).lowMs;
-    const hasCause = qps > this.#provenQps || sample.refreshes / seconds > this.#provenQps * trickleShare;
+    const hasCause = qps > this.#provenQps || sample.refreshes / seconds > this.#provenQps * TRICKLE_SHARE;
     this.#slowWithoutCauseMs = isSlow && !hasCause ? this.#slowWithoutCauseMs + sample.durationMs : 0;
     if (!isSlow) this.#provenQps = Math.max(this.#provenQps, qps);
-    else if (this.#slowWithoutCauseMs >= startOverAfterMs) this.#provenQps = 0;
+    else if (this.#slowWithoutCauseMs >= START_OVER_AFTER_MS) this.#provenQps = 0;
 
-    const share = latencyMs < this.#restingMs ? fallShare : 1 - Math.exp(-sample.durationMs / riseMs);
+    const share = latencyMs < this.#restingMs ? FALL_SHARE : 1 - Math.exp(-sample.durationMs / RISE_MS);
     this.#restingMs += (latencyMs - this.#restingMs) * share;
   }
 }

@@ -9,7 +9,7 @@ import type { Budget, Latencies, OriginReport } from "@freshet/protocol/generate
 import { LearnedBand } from "./learned-band.js";
 import { dealTurns, shareByScore } from "./shares.js";
 import { type Band, TargetRate, type TargetSettings, type Tick } from "./target-rate.js";
-import { lateTurnMs } from "./turns.js";
+import { LATE_TURN_MS } from "./turns.js";
 
 export interface PacerSettings extends TargetSettings {
   /** Learned when left out. */
@@ -33,11 +33,11 @@ export interface Pace {
 }
 
 /** One broken key among many loads is not an origin in trouble. */
-const toleratedFailureShare = 0.02;
+const TOLERATED_FAILURE_SHARE = 0.02;
 /** User loads arrive about as a Poisson process does, whose deviation is the root of its rate. */
-const reservedDeviations = 3;
-const smoothingMs = 2000;
-const goldenRatio = (Math.sqrt(5) - 1) / 2;
+const RESERVED_DEVIATIONS = 3;
+const SMOOTHING_MS = 2000;
+const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
 export class OriginPacer {
   readonly #settings: PacerSettings;
@@ -83,7 +83,7 @@ export class OriginPacer {
       sum(users, ({ smoothed }) => smoothed),
     );
     const budget = this.#budget(this.#target.qps, expectedUserQps, tickMs);
-    this.#rotation = (this.#rotation + goldenRatio) % 1;
+    this.#rotation = (this.#rotation + GOLDEN_RATIO) % 1;
     const histograms = demands.map(({ report }) => report?.candidates ?? []);
     const turnsMs = dealTurns(shareByScore(histograms, budget, this.#rotation), elapsedMs, tickMs);
     const budgets = users.map(({ smoothed }, node) => ({ turnsMs: turnsMs[node], userQps: smoothed }));
@@ -96,15 +96,15 @@ export class OriginPacer {
     for (const { node, report, periodMs } of demands) {
       const latest = report ? perSecond(report.userLoads, periodMs) : (before.get(node)?.smoothed ?? 0);
       const smoothed = before.get(node)?.smoothed ?? latest;
-      const weight = 1 - Math.exp(-periodMs / smoothingMs);
+      const weight = 1 - Math.exp(-periodMs / SMOOTHING_MS);
       this.#userQps.set(node, { latest, smoothed: smoothed + (latest - smoothed) * weight });
     }
     return [...this.#userQps.values()];
   }
 
   #budget(targetQps: number, userQps: number, tickMs: number): number {
-    const roomBelowMaxQps = this.#settings.maxQps - userQps - reservedDeviations * Math.sqrt(userQps);
-    const refreshQps = Math.min(targetQps - userQps, roomBelowMaxQps / (1 + lateTurnMs / 1000));
+    const roomBelowMaxQps = this.#settings.maxQps - userQps - RESERVED_DEVIATIONS * Math.sqrt(userQps);
+    const refreshQps = Math.min(targetQps - userQps, roomBelowMaxQps / (1 + LATE_TURN_MS / 1000));
     const exact = refreshQps > 0 ? this.#carry + (refreshQps * tickMs) / 1000 : 0;
     this.#carry = exact % 1;
     return Math.floor(exact);
@@ -114,7 +114,8 @@ export class OriginPacer {
 function isOverloaded(reports: readonly OriginReport[], answers: number): boolean {
   const failures = sum(reports, (report) => report.failures);
   return (
-    reports.some(({ slowDowns }) => slowDowns > 0) || failures > (failures + answers) * toleratedFailureShare
+    reports.some(({ slowDowns }) => slowDowns > 0) ||
+    failures > (failures + answers) * TOLERATED_FAILURE_SHARE
   );
 }
 

@@ -37,7 +37,7 @@ export interface Tick {
   readonly overloaded: boolean;
 }
 
-const shareThatCountsAsUsed = 0.8;
+const SHARE_THAT_COUNTS_AS_USED = 0.8;
 
 export class TargetRate {
   readonly #settings: TargetSettings;
@@ -79,6 +79,6 @@ export class TargetRate {
   #wasUsed({ userQps, refreshQps, durationMs }: Tick): boolean {
     // Loads come in whole numbers, so a tick can fall one short of any target.
     const roundingQps = 1000 / durationMs;
-    return userQps + refreshQps + roundingQps > this.#qps * shareThatCountsAsUsed;
+    return userQps + refreshQps + roundingQps > this.#qps * SHARE_THAT_COUNTS_AS_USED;
   }
 }

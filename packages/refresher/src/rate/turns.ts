@@ -5,7 +5,7 @@
 import type { Budget } from "@freshet/protocol/generated/freshet/cluster/v1/budgets";
 
 /** A turn that is later than this is lost. */
-export const lateTurnMs = 50;
+export const LATE_TURN_MS = 50;
 
 export class Turns {
   readonly #budget: Omit<Budget, "origin">;
@@ -37,7 +37,7 @@ export class Turns {
     for (let atMs = this.nextAtMs; atMs !== undefined && atMs <= nowMs; atMs = this.nextAtMs) {
       this.#next++;
       if (userLoads - this.#yielded >= expectedLoads + 1) this.#yielded++;
-      else if (nowMs - atMs <= lateTurnMs) taken++;
+      else if (nowMs - atMs <= LATE_TURN_MS) taken++;
     }
     return taken;
   }
