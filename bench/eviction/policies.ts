@@ -35,6 +35,7 @@ export async function comparePolicies(cells: readonly Cell[]): Promise<void> {
     ours.set(name, (cell) => results.get(cell)!);
   };
   for (const policy of POLICY_NAMES) run(policy, (cell) => hitPercent(cell, createPolicy({ policy })));
+  run("window: classic", (cell) => hitPercent(cell, createPolicy({ window: "classic" })));
   for (const name of OFFLINE_POLICY_NAMES) {
     run(name, (cell) => hitPercent(cell, createOfflinePolicy(name, cell.trace)));
   }

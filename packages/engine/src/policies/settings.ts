@@ -18,7 +18,7 @@ export type PolicyName = (typeof POLICY_NAMES)[number];
 /** Which hit ratio to raise when entries differ in size. */
 export type Favour = "objects" | "bytes";
 
-/** A climber's name, or a fixed share of the capacity from 0 to 1. */
+/** All but `adaptive` choose the original W-TinyLFU: with its climber, or a fixed share from 0 to 1. */
 export type WindowSetting = "adaptive" | "classic" | number;
 
 /** A number is the weight of the largest entry to admit. */

@@ -44,6 +44,10 @@ const WINDOW_HIT = -3 * OCTAVE;
 /** Even strictly judged, a stranger counts as a quarter of a use, so that it can replace what is long dead. */
 const STRANGER = -2 * OCTAVE;
 
+/** An entry is outsized at this many times the mean weight. So many of them in a row are no accident. */
+const OUTSIZED = 16;
+const OUTSIZED_RUN = 32;
+
 export class Regions implements Policy {
   /** Follows the tuning, a stride at a time. */
   windowShare: number;
@@ -60,6 +64,9 @@ export class Regions implements Policy {
   private capacity: number;
   private windowWeight = 0;
   private incomingWeight = 0;
+  /** The outsized entries admitted since the main region last had a hit. */
+  private outsizedCount = 0;
+  private outsizedWeight = 0;
 
   constructor(context: PolicyContext, favour: Favour, tuning: Tuning) {
     this.context = context;
@@ -80,6 +87,7 @@ export class Regions implements Policy {
     const score = this.scores[id];
     const { clock } = this.ladder;
     if ((score & IN_WINDOW) === 0) {
+      this.outsizedCount = this.outsizedWeight = 0;
       this.rank(id, raise(levelOf(score, clock)));
     } else {
       this.scoreInWindow(id, raise(levelOf(score, clock), WINDOW_HIT));
@@ -89,6 +97,7 @@ export class Regions implements Policy {
 
   admit(_hash: number, weight: number): boolean {
     this.incomingWeight = weight;
+    if (this.perByte && weight * this.size > OUTSIZED * this.weight) this.noteOutsized(weight);
     return true;
   }
 
@@ -160,6 +169,16 @@ export class Regions implements Policy {
     }
     if (unseen.size > 0 || this.size !== ids.length) throw new Error("An entry is in neither region");
     if (weight !== this.weight || windowWeight !== this.windowWeight) throw new Error("Weights have drifted");
+  }
+
+  /**
+   * Per byte, a dead small entry outranks a large one for dozens of turnovers, and the shadows are too small
+   * to hold the large ones. So once those have filled half the cache over with no hit in the main region, the
+   * window opens and takes its room.
+   */
+  private noteOutsized(weight: number): void {
+    this.outsizedWeight += weight;
+    if (++this.outsizedCount >= OUTSIZED_RUN && this.outsizedWeight > this.capacity / 2) this.windowShare = 1;
   }
 
   /** A candidate that wins stays in the window, to meet the next victim if more room is needed. */

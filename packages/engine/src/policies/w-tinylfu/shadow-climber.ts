@@ -8,7 +8,6 @@
 import type { PolicyContext } from "../../policy.js";
 import { KeySample } from "../parts/key-sample.js";
 import type { Favour } from "../settings.js";
-import type { Climber } from "./climber.js";
 import { Regions, type Tuning } from "./regions.js";
 
 /**
@@ -34,7 +33,7 @@ const LEAST_TURNOVER = 64;
 /** A change of tuning costs entries, so a rival must lead by hits as many as this share of them. */
 const LEAD = 0.02;
 
-export class ShadowClimber implements Climber {
+export class ShadowClimber {
   tuning = TUNINGS[0];
   private readonly context: PolicyContext;
   private readonly countsBytes: boolean;

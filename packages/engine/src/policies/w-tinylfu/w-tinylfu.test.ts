@@ -4,6 +4,7 @@ import { LinkedLists } from "../../linked-lists.js";
 import { MAX_HEAT } from "../../policy.js";
 import { mix32 } from "../../random.js";
 import { loop, pairs, skewed, TestCache, times } from "../testing/workloads.js";
+import { FrequencySketch } from "./frequency-sketch.js";
 import { History } from "./history.js";
 import { Ladder, RUNGS } from "./ladder.js";
 import { countOf, FORGOTTEN, levelOf, OCTAVE, raise } from "./popularity.js";
@@ -58,6 +59,20 @@ describe("the default policy", () => {
     expect(bytes.hitBytes).toBeGreaterThan(1.02 * objects.hitBytes);
   });
 
+  it("gives the room of small entries to large ones, unless the small ones are read", () => {
+    const smallLeft = (isRead) => {
+      const cache = new TestCache({}, 500_000, "bytes");
+      cache.play(loop(5000, 5000), () => 100);
+      for (let key = 0; key < 150; key++) {
+        cache.read(1e6 + key, 10_000);
+        if (isRead) cache.read(2500 + key, 100);
+      }
+      return loop(5000, 5000).filter((key) => cache.holds(key)).length;
+    };
+    expect(smallLeft(false)).toBeLessThan(500);
+    expect(smallLeft(true)).toBeGreaterThan(4000);
+  });
+
   it("carries heat from one cache to another", () => {
     const [from, to] = times(2, () => new TestCache({}, 10));
     from.play([1, 2, ...loop(1, 30, 1)]);
@@ -96,6 +111,14 @@ describe("popularity", () => {
     expect(levelOf(score, (score + OCTAVE) | 0)).toBe(-OCTAVE);
     expect(levelOf(score, (score + 2 ** 31 + OCTAVE) | 0)).toBe(FORGOTTEN);
   });
+});
+
+it("the frequency sketch counts to 15 and halves", () => {
+  const sketch = new FrequencySketch();
+  times(20, () => sketch.increment(mix32(1), 16));
+  expect([1, 2].map((key) => sketch.frequency(mix32(key)))).toEqual([15, 0]);
+  times(140, () => sketch.increment(mix32(3), 16));
+  expect(sketch.frequency(mix32(1))).toBe(7);
 });
 
 describe("the history", () => {

@@ -1,22 +1,19 @@
-/** The default policy: W-TinyLFU's regions, tuned as they run by a climber. */
-import type { PolicyContext } from "../../policy.js";
+/** The default policy, regions tuned as they run by shadow caches, or else the original W-TinyLFU. */
+import type { Policy, PolicyContext } from "../../policy.js";
 import type { Favour, WindowSetting } from "../settings.js";
-import { ClassicClimber } from "./classic-climber.js";
-import { type Climber, plainTuning } from "./climber.js";
+import { OriginalWTinyLfu } from "./original.js";
 import { Regions } from "./regions.js";
 import { ShadowClimber } from "./shadow-climber.js";
 
-export function createWTinyLfu(context: PolicyContext, favour: Favour, window: WindowSetting): Regions {
-  if (typeof window === "number") return new Regions(context, favour, plainTuning(window));
-  if (context.capacity === Infinity) return new Regions(context, favour, plainTuning(0));
-  const climber = window === "classic" ? new ClassicClimber() : new ShadowClimber(context, favour);
-  return new ClimbingRegions(context, favour, climber);
+export function createWTinyLfu(context: PolicyContext, favour: Favour, window: WindowSetting): Policy {
+  if (window !== "adaptive") return new OriginalWTinyLfu(context, window);
+  return new ClimbingRegions(context, favour, new ShadowClimber(context, favour));
 }
 
 class ClimbingRegions extends Regions {
-  private readonly climber: Climber;
+  private readonly climber: ShadowClimber;
 
-  constructor(context: PolicyContext, favour: Favour, climber: Climber) {
+  constructor(context: PolicyContext, favour: Favour, climber: ShadowClimber) {
     super(context, favour, climber.tuning);
     this.climber = climber;
   }
@@ -33,12 +30,12 @@ class ClimbingRegions extends Regions {
   }
 
   override remove(id: number): void {
-    this.climber.removed?.(id);
+    this.climber.removed(id);
     super.remove(id);
   }
 
   override resize(capacity: number): void {
     super.resize(capacity);
-    this.climber.resize?.(capacity);
+    this.climber.resize(capacity);
   }
 }

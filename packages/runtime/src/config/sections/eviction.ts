@@ -27,7 +27,7 @@ export const eviction = section("What a node evicts when its memory is full.", {
   sizeAdmission: scalar(
     "`none`, `adaptive`, size",
     parseSizeAdmission,
-    "Keeps out new entries above a size, their key and overhead included. Their writes succeed and are forgotten.",
+    "Keeps out new entries above a size, their key and overhead included. Their writes fail with RESOURCE_EXHAUSTED.",
     "none",
   ),
 });
