@@ -3,7 +3,7 @@ const mayImport = {
   engine: [],
   postings: [],
   protocol: [],
-  console: [],
+  console: ["protocol"],
   membership: ["protocol"],
   runtime: ["protocol"],
   refresher: ["engine", "membership", "protocol", "runtime"],

@@ -1,7 +1,7 @@
 # A cluster with two example origins, some traffic and Jaeger: docker compose up --build
-#   gRPC    127.0.0.1:7420
-#   HTTP    http://127.0.0.1:7422
-#   Jaeger  http://127.0.0.1:16686
+#   gRPC     127.0.0.1:7420
+#   Console  http://127.0.0.1:7422
+#   Jaeger   http://127.0.0.1:16686
 # The members run without authentication, so their ports are published on loopback only.
 
 x-image: &image
@@ -17,6 +17,7 @@ x-member: &member
     FRESHET_CONFIG: /etc/freshet/freshet.yaml
     # A service's name resolves to all of its containers, however it is scaled.
     FRESHET_JOIN: node,router
+    FRESHET_CONSOLE_JAEGER_URL: http://127.0.0.1:${JAEGER_PORT:-16686}
     OTEL_EXPORTER_OTLP_ENDPOINT: http://jaeger:4318
   volumes:
     - ./examples/demo/freshet.yaml:/etc/freshet/freshet.yaml:ro

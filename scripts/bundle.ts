@@ -39,6 +39,20 @@ const common: BuildOptions = {
   plugins: [dependenciesStayOutside],
 };
 
+/** The console runs in a browser, so its libraries go inside. */
+const consolePage: BuildOptions = {
+  absWorkingDir: root,
+  entryPoints: ["index.html", "icon.svg", "main.tsx", "main.css"].map(
+    (file) => `packages/console/src/${file}`,
+  ),
+  loader: { ".html": "copy", ".svg": "copy" },
+  bundle: true,
+  minify: true,
+  target: ["chrome111", "firefox121", "safari16.4"],
+  outdir: "dist/console",
+  logLevel: "warning",
+};
+
 export async function bundle(): Promise<void> {
   await rm(`${root}dist/chunks`, { recursive: true, force: true });
   const modules: BuildOptions = {
@@ -54,6 +68,7 @@ export async function bundle(): Promise<void> {
     build({ ...modules, entryPoints: programs }),
     // Likewise, so that the gossip thread loads only what it runs.
     build({ ...modules, entryPoints: { "gossip-worker": "packages/membership/src/shell/worker.ts" } }),
+    build(consolePage),
   ]);
   await chmod(`${root}dist/freshet.js`, 0o755);
 }

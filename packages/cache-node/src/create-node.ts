@@ -2,7 +2,7 @@
 import { randomInt } from "node:crypto";
 import { type Gossip, instanceOf, topologyOf } from "@freshet/membership";
 import { KeyspaceService } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
-import { FrontDoor, type Host, type Service } from "@freshet/runtime";
+import { FrontDoor, type Host, type Monitor, type Service } from "@freshet/runtime";
 import { createOwnership } from "./cluster/ownership.js";
 import { Core } from "./core.js";
 import { createStore } from "./eviction.js";
@@ -17,7 +17,7 @@ import { registerStoreMetrics } from "./store-metrics.js";
 /** Unguessable, because it seeds the index's hash. */
 const random = (): number => randomInt(2 ** 32) / 2 ** 32;
 
-export async function createNode(host: Host, gossip: Gossip): Promise<Service> {
+export async function createNode(host: Host, gossip: Gossip, monitor: Monitor): Promise<Service> {
   const { config, metrics } = host;
   const store = createStore(config, metrics, random);
   const core = new Core(config, metrics, store);
@@ -31,6 +31,7 @@ export async function createNode(host: Host, gossip: Gossip): Promise<Service> {
   executor.ownership = ownership;
   host.addService(KeyspaceService, keyspaceService(core, ownership, followers, disk));
   registerStoreMetrics(metrics, store);
+  monitor.refreshGrids = () => loading.tracker.grids();
 
   const follow = (): void => door.links.follow(topologyOf(gossip.members()));
   const stopFollowing = gossip.onChange(follow);

@@ -1,11 +1,14 @@
-/** A router holds nothing: it is a front door that follows the membership. */
+/** A router holds no entries: it is a front door that follows the membership, and it serves the console. */
 import { type Gossip, topologyOf } from "@freshet/membership";
-import { FrontDoor, type Host, type Service } from "@freshet/runtime";
+import { FrontDoor, type Host, type Monitor, type Service } from "@freshet/runtime";
+import { serveConsole } from "./serve-console.js";
 
-export function createRouter(host: Host, gossip: Gossip): Service {
+export function createRouter(host: Host, gossip: Gossip, monitor: Monitor): Service {
   const door = new FrontDoor(host);
   const follow = (): void => door.links.follow(topologyOf(gossip.members()));
   const stopFollowing = gossip.onChange(follow);
+  serveConsole(host, monitor);
+  monitor.keepHistory();
   return {
     start: () => Promise.resolve(follow()),
     // Before gossip stops, so that the last operations still find their nodes.

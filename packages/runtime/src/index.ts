@@ -18,6 +18,7 @@ export { createHost, type Host, type Peer, type Role } from "./host.js";
 export type { RouteHandler } from "./http-server.js";
 export { listenFailure } from "./listen-failure.js";
 export type { Log } from "./log.js";
+export { Monitor } from "./monitor/monitor.js";
 export { printable } from "./printable.js";
 export { contextOf } from "./traceparent.js";
 export { FrontDoor } from "./cache-service/front-door.js";

@@ -14,7 +14,7 @@ export class LoadMeter {
   readonly staleHits: Counter<"namespace">;
   readonly savedMisses: Counter<"namespace">;
   readonly turns: Counter<"origin">;
-  readonly #loads: Counter<"origin" | "cause" | "result">;
+  readonly #loads: Counter<"origin" | "namespace" | "cause" | "result">;
   readonly #durations: Histogram<"origin" | "cause">;
   readonly #log: Host["log"];
   readonly #quietUntilMs = new Map<string, number>();
@@ -28,7 +28,14 @@ export class LoadMeter {
     });
     this.#log = log;
     this.#loads = new Counter(
-      named("loads_total", "Loads, by why they began and how they ended.", "origin", "cause", "result"),
+      named(
+        "loads_total",
+        "Loads, by why they began and how they ended.",
+        "origin",
+        "namespace",
+        "cause",
+        "result",
+      ),
     );
     this.#durations = new Histogram(
       named("load_duration_seconds", "Time that loads took, queueing included.", "origin", "cause"),
@@ -60,13 +67,14 @@ export class LoadMeter {
 
   ended(
     origin: string,
+    namespace: string,
     cause: LoadCause,
     result: OriginAnswer | OriginError,
     durationMs: number,
     traceparent?: string,
   ): void {
     const isFailure = result instanceof OriginError;
-    this.#loads.inc({ origin, cause, result: isFailure ? result.fault : result.outcome });
+    this.#loads.inc({ origin, namespace, cause, result: isFailure ? result.fault : result.outcome });
     this.#durations.observe({ origin, cause }, durationMs / 1000);
     if (isFailure && result.fault !== "cancelled" && result.fault !== "bad_key")
       this.#complain(origin, result, traceparent);

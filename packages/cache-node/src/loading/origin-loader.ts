@@ -108,7 +108,14 @@ export class OriginLoader implements Loader {
     const begunAtMs = performance.now();
     const end = (result: OriginAnswer | OriginError): void => {
       trace.end(result);
-      meter.ended(origin.name, cause, result, performance.now() - begunAtMs, trace.headers.traceparent);
+      meter.ended(
+        origin.name,
+        space.label,
+        cause,
+        result,
+        performance.now() - begunAtMs,
+        trace.headers.traceparent,
+      );
       this.#land(flight, result);
     };
     origin.load({ ...names, validator, isRefresh, traceHeaders: trace.headers }).then(end, end);

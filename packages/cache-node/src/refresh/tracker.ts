@@ -4,6 +4,7 @@
  * never refreshed.
  */
 import { NONE } from "@freshet/engine";
+import type { RefreshGrid } from "@freshet/protocol/generated/freshet/cluster/v1/figures";
 import { type Candidate, type Heat, type RefreshOrder, RefreshOrders } from "@freshet/refresher/order";
 import type { Core } from "../core.js";
 import { decodeNote } from "../loading/note.js";
@@ -17,6 +18,7 @@ const MOST_WORK = 2000;
 export class Tracker {
   readonly #core: Core;
   readonly #onSavedMiss: (space: Space) => void;
+  readonly #refreshed: readonly Space[];
   /** By space id. */
   readonly #orders: (RefreshOrder | undefined)[] = [];
   /** For each followed entry, when it would expire if only callers' misses had ever loaded it. */
@@ -27,6 +29,7 @@ export class Tracker {
     this.#core = core;
     this.#onSavedMiss = onSavedMiss;
     const refreshed = spaces.filter(({ settings }) => settings.refresh !== "none");
+    this.#refreshed = refreshed;
     if (refreshed.length === 0) return;
 
     const { store } = core.entries;
@@ -106,6 +109,16 @@ export class Tracker {
 
   countCandidates(space: Space, histogram: number[]): void {
     this.#orders[space.id]?.countCandidates(this.#core.clock.nowMs, histogram);
+  }
+
+  /** For the console. */
+  grids(): RefreshGrid[] {
+    const { clock } = this.#core;
+    clock.advance();
+    return this.#refreshed.map(({ id, settings: { origin = "" } }) => ({
+      origin,
+      rows: (this.#orders[id]?.grid(clock.nowMs).counts ?? []).map((counts) => ({ counts })),
+    }));
   }
 
   /** One bounded step of ageing, which also removes expired entries that nobody reads. True if work is left. */

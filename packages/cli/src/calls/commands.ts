@@ -1,7 +1,8 @@
 /** The commands that call a running cluster. */
 import { type Command, Option } from "commander";
-import type { CallOptions } from "./call.js";
+import { defineBenchCommand } from "../bench/command.js";
 import type { EntryOptions, SetOptions } from "./entries.js";
+import type { StatusOptions } from "./status.js";
 
 export function addCallCommands(program: Command): void {
   const callCommand = (usage: string, summary: string): Command =>
@@ -46,9 +47,10 @@ export function addCallCommands(program: Command): void {
   entryCommand("fetch <key>", "print a key's value, loading it from the origin on a miss").action(
     async (key: string, options: EntryOptions) => (await entries()).fetch(key, options),
   );
-  callCommand("status", "list the members, their state and their share of the slots").action(
-    async (options: CallOptions) => (await import("./status.js")).status(options),
-  );
+  callCommand("status", "list the members, their state and their share of the slots")
+    .option("-w, --watch", "add the main figures, and keep them up to date until Ctrl-C")
+    .action(async (options: StatusOptions) => (await import("./status.js")).status(options));
+  defineBenchCommand(callCommand("bench", "load the cluster, and report its throughput and latency"));
 }
 
 function collect(value: string, earlier: readonly string[] = []): string[] {

@@ -2,25 +2,44 @@
 import { type Gossip, isLive, type Member, place, placeable } from "@freshet/membership";
 import { SLOT_COUNT } from "@freshet/protocol";
 import {
+  type ActivityResponse,
   type AdminServer,
   AdminService,
   type MemberStatus,
 } from "@freshet/protocol/generated/freshet/v1/admin";
-import { differingSettings, type Host } from "@freshet/runtime";
+import type { Overview } from "@freshet/protocol/overview";
+import { differingSettings, type Host, type Monitor } from "@freshet/runtime";
 import { version } from "@freshet/runtime/version";
 
-export function addAdminService(host: Host, gossip: Gossip): void {
-  // Placement takes a hash for each slot and node, so it is done once for each view.
-  const described = new WeakMap<readonly Member[], MemberStatus[]>();
+/** Placement takes a hash for each slot and node, so it is done once for each view. */
+const described = new WeakMap<readonly Member[], MemberStatus[]>();
+
+export function describeMembers(gossip: Gossip): MemberStatus[] {
+  const view = gossip.members();
+  const members = described.get(view) ?? describe(view, gossip.self);
+  described.set(view, members);
+  return members;
+}
+
+export function addAdminService(host: Host, gossip: Gossip, monitor: Monitor): void {
   const server: AdminServer = {
     status(_call, respond) {
-      const view = gossip.members();
-      const members = described.get(view) ?? describe(view, gossip.self);
-      described.set(view, members);
+      const members = describeMembers(gossip);
       respond(null, { cluster: host.config.cluster, answeredBy: host.name, version, members });
     },
+    activity: (_call, respond) =>
+      void monitor.look().then((overview) => respond(null, activityOf(overview)), respond),
   };
   host.addService(AdminService, server);
+}
+
+function activityOf({ now, members, concerns }: Overview): ActivityResponse {
+  return {
+    traffic: now?.all,
+    entries: members.reduce((sum, { node }) => sum + (node?.entries ?? 0), 0),
+    usedBytes: members.reduce((sum, { node }) => sum + Math.round(node?.usedBytes ?? 0), 0),
+    concerns: concerns.map(({ text }) => text),
+  };
 }
 
 function describe(members: readonly Member[], self: Member): MemberStatus[] {

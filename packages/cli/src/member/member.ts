@@ -1,8 +1,8 @@
 /** The composition root: puts one member together, and starts and stops its parts in order. */
 import { createGossip, type Gossip } from "@freshet/membership";
-import { type Config, configHash, createHost, type Host, type Role } from "@freshet/runtime";
+import { type Config, configHash, createHost, type Host, Monitor, type Role } from "@freshet/runtime";
 import { checkPortsAreFree } from "@freshet/runtime/free-ports";
-import { addAdminService } from "./admin-service.js";
+import { addAdminService, describeMembers } from "./admin-service.js";
 import { services } from "./services.js";
 import { watchMembers } from "./watch-members.js";
 
@@ -36,8 +36,9 @@ export async function createMember(
     workerUrl: gossipWorkerUrl,
     log: host.log,
   });
-  const service = await services[role](host, gossip);
-  addAdminService(host, gossip);
+  const monitor = new Monitor(host, () => describeMembers(gossip));
+  const service = await services[role](host, gossip, monitor);
+  addAdminService(host, gossip, monitor);
   watchMembers(host, gossip);
 
   let isStopping = false;
@@ -57,6 +58,7 @@ export async function createMember(
         await service.drain().catch((err: unknown) => host.log.error({ err }, "the handoff failed"));
       await gossip.leave();
       await service.close();
+      monitor.close();
       await host.close();
     },
   };

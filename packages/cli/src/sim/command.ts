@@ -1,5 +1,6 @@
 import { type Command, Option } from "commander";
 import { append } from "../append.js";
+import { addTraceOptions } from "../trace-options.js";
 import type { SimOptions } from "./plan.js";
 
 const EXAMPLES = `
@@ -9,7 +10,7 @@ Examples:
   freshet sim queries.csv --ttl 16h --origin-qps 1.5 --refresh none,expected-gain`;
 
 export function addSimCommand(program: Command): void {
-  program
+  const command = program
     .command("sim")
     .helpGroup("Plan:")
     .description("replay a log of requests to compare policies, capacities and refresh orders")
@@ -30,16 +31,8 @@ export function addSimCommand(program: Command): void {
     .option("--origin-qps <rate>", "loads a second that the origin sustains; refreshes get what misses leave")
     .option("--refresh <names>", "refresh orders, or all (default: expected-gain with --origin-qps)", append)
     .option("--min-refresh-age <duration>", "refresh nothing younger (default: a quarter of the TTL)")
-    .option("--refresh-idle-limit <duration>", "refresh nothing unread for this long (default: eight TTLs)")
-    .optionsGroup("Input, where it cannot be worked out:")
-    .addOption(new Option("--format <format>", "the log's format").choices(["keys", "csv", "clf"]))
-    .option("--key-column <column>", "a name, or a position from 1 in a table without a header")
-    .option("--time-column <column>", "the same for the time")
-    .option("--size-column <column>", "the same for the size in bytes")
-    .addOption(
-      new Option("--time-unit <unit>", "of numeric times").choices(["ns", "us", "ms", "s", "min", "h", "d"]),
-    )
-    .option("--skip-bad-lines", "count broken lines and go on")
+    .option("--refresh-idle-limit <duration>", "refresh nothing unread for this long (default: eight TTLs)");
+  addTraceOptions(command)
     .optionsGroup("Output:")
     .addOption(new Option("--json", "print JSON, with a row for each run").conflicts("csv"))
     .option("--csv", "print CSV")

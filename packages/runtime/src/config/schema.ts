@@ -1,6 +1,7 @@
 /** Every setting, and the rules that span sections. docs/configuration.md is generated from this tree. */
 import { closest } from "./closest.js";
 import { access } from "./sections/access.js";
+import { consoleSettings } from "./sections/console.js";
 import { eviction } from "./sections/eviction.js";
 import { log } from "./sections/log.js";
 import { member } from "./sections/member.js";
@@ -16,6 +17,7 @@ export const settings = checked(
     ...access,
     eviction,
     log,
+    console: consoleSettings,
     origins,
     namespaces,
     refreshTick,

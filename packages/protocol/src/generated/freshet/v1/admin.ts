@@ -48,6 +48,38 @@ export interface MemberStatus {
   differingSettings: string[];
 }
 
+export interface ActivityRequest {
+}
+
+export interface ActivityResponse {
+  /** A rate takes two readings, so this may be absent from the first answer. Ask again after two seconds. */
+  traffic:
+    | Traffic
+    | undefined;
+  /** In the memory of all nodes, replicas included. */
+  entries: number;
+  usedBytes: number;
+  /** What an operator should know, in sentences, the gravest first. */
+  concerns: string[];
+}
+
+/** What the nodes did in about the last ten seconds. A figure is absent when there was nothing to measure. */
+export interface Traffic {
+  operationsPerSecond: number;
+  hitRatio?: number | undefined;
+  meanHitAgeMs?:
+    | number
+    | undefined;
+  /** From an operation's arrival at a node to its answer. */
+  p50Ms?: number | undefined;
+  p99Ms?:
+    | number
+    | undefined;
+  /** Loads from origins that callers caused. */
+  userLoadsPerSecond: number;
+  refreshesPerSecond: number;
+}
+
 function createBaseStatusRequest(): StatusRequest {
   return {};
 }
@@ -346,6 +378,283 @@ export const MemberStatus: MessageFns<MemberStatus> = {
   },
 };
 
+function createBaseActivityRequest(): ActivityRequest {
+  return {};
+}
+
+export const ActivityRequest: MessageFns<ActivityRequest> = {
+  encode(_: ActivityRequest, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ActivityRequest {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseActivityRequest();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ActivityRequest>): ActivityRequest {
+    return ActivityRequest.fromPartial(base ?? {});
+  },
+  fromPartial(_: DeepPartial<ActivityRequest>): ActivityRequest {
+    const message = createBaseActivityRequest();
+    return message;
+  },
+};
+
+function createBaseActivityResponse(): ActivityResponse {
+  return { traffic: undefined, entries: 0, usedBytes: 0, concerns: [] };
+}
+
+export const ActivityResponse: MessageFns<ActivityResponse> = {
+  encode(message: ActivityResponse, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.traffic !== undefined) {
+      Traffic.encode(message.traffic, writer.uint32(10).fork()).join();
+    }
+    if (message.entries !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.entries)) !== BigInt(message.entries)) {
+        throw new globalThis.Error("value provided for field BigInt(message.entries) of type uint64 too large");
+      }
+      writer.uint32(16).uint64(BigInt(message.entries));
+    }
+    if (message.usedBytes !== 0) {
+      if (BigInt.asUintN(64, BigInt(message.usedBytes)) !== BigInt(message.usedBytes)) {
+        throw new globalThis.Error("value provided for field BigInt(message.usedBytes) of type uint64 too large");
+      }
+      writer.uint32(24).uint64(BigInt(message.usedBytes));
+    }
+    for (const v of message.concerns) {
+      writer.uint32(34).string(v!);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): ActivityResponse {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseActivityResponse();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 10) {
+              break;
+            }
+
+            message.traffic = Traffic.decode(reader, reader.uint32());
+            continue;
+          }
+          case 2: {
+            if (tag !== 16) {
+              break;
+            }
+
+            message.entries = longToNumber(reader.uint64());
+            continue;
+          }
+          case 3: {
+            if (tag !== 24) {
+              break;
+            }
+
+            message.usedBytes = longToNumber(reader.uint64());
+            continue;
+          }
+          case 4: {
+            if (tag !== 34) {
+              break;
+            }
+
+            message.concerns.push(reader.string());
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<ActivityResponse>): ActivityResponse {
+    return ActivityResponse.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<ActivityResponse>): ActivityResponse {
+    const message = createBaseActivityResponse();
+    message.traffic = (object.traffic !== undefined && object.traffic !== null)
+      ? Traffic.fromPartial(object.traffic)
+      : undefined;
+    message.entries = object.entries ?? 0;
+    message.usedBytes = object.usedBytes ?? 0;
+    message.concerns = object.concerns?.map((e) => e) || [];
+    return message;
+  },
+};
+
+function createBaseTraffic(): Traffic {
+  return {
+    operationsPerSecond: 0,
+    hitRatio: undefined,
+    meanHitAgeMs: undefined,
+    p50Ms: undefined,
+    p99Ms: undefined,
+    userLoadsPerSecond: 0,
+    refreshesPerSecond: 0,
+  };
+}
+
+export const Traffic: MessageFns<Traffic> = {
+  encode(message: Traffic, writer: BinaryWriter = new BinaryWriter()): BinaryWriter {
+    if (message.operationsPerSecond !== 0) {
+      writer.uint32(9).double(message.operationsPerSecond);
+    }
+    if (message.hitRatio !== undefined) {
+      writer.uint32(17).double(message.hitRatio);
+    }
+    if (message.meanHitAgeMs !== undefined) {
+      writer.uint32(25).double(message.meanHitAgeMs);
+    }
+    if (message.p50Ms !== undefined) {
+      writer.uint32(33).double(message.p50Ms);
+    }
+    if (message.p99Ms !== undefined) {
+      writer.uint32(41).double(message.p99Ms);
+    }
+    if (message.userLoadsPerSecond !== 0) {
+      writer.uint32(49).double(message.userLoadsPerSecond);
+    }
+    if (message.refreshesPerSecond !== 0) {
+      writer.uint32(57).double(message.refreshesPerSecond);
+    }
+    return writer;
+  },
+
+  decode(input: BinaryReader | Uint8Array, length?: number): Traffic {
+    const reader = input instanceof BinaryReader ? input : new BinaryReader(input);
+    const previousRecursionDepth = (reader as any).__tsProtoDecodeDepth ?? 0;
+    if (previousRecursionDepth >= 100) {
+      throw new globalThis.Error("protobuf decode recursion limit exceeded");
+    }
+    (reader as any).__tsProtoDecodeDepth = previousRecursionDepth + 1;
+    try {
+      const end = length === undefined ? reader.len : reader.pos + length;
+      const message = createBaseTraffic();
+      while (reader.pos < end) {
+        const tag = reader.uint32();
+        switch (tag >>> 3) {
+          case 1: {
+            if (tag !== 9) {
+              break;
+            }
+
+            message.operationsPerSecond = reader.double();
+            continue;
+          }
+          case 2: {
+            if (tag !== 17) {
+              break;
+            }
+
+            message.hitRatio = reader.double();
+            continue;
+          }
+          case 3: {
+            if (tag !== 25) {
+              break;
+            }
+
+            message.meanHitAgeMs = reader.double();
+            continue;
+          }
+          case 4: {
+            if (tag !== 33) {
+              break;
+            }
+
+            message.p50Ms = reader.double();
+            continue;
+          }
+          case 5: {
+            if (tag !== 41) {
+              break;
+            }
+
+            message.p99Ms = reader.double();
+            continue;
+          }
+          case 6: {
+            if (tag !== 49) {
+              break;
+            }
+
+            message.userLoadsPerSecond = reader.double();
+            continue;
+          }
+          case 7: {
+            if (tag !== 57) {
+              break;
+            }
+
+            message.refreshesPerSecond = reader.double();
+            continue;
+          }
+        }
+        if ((tag & 7) === 4 || tag === 0) {
+          break;
+        }
+        reader.skip(tag & 7);
+      }
+      return message;
+    } finally {
+      (reader as any).__tsProtoDecodeDepth = previousRecursionDepth;
+    }
+  },
+
+  create(base?: DeepPartial<Traffic>): Traffic {
+    return Traffic.fromPartial(base ?? {});
+  },
+  fromPartial(object: DeepPartial<Traffic>): Traffic {
+    const message = createBaseTraffic();
+    message.operationsPerSecond = object.operationsPerSecond ?? 0;
+    message.hitRatio = object.hitRatio ?? undefined;
+    message.meanHitAgeMs = object.meanHitAgeMs ?? undefined;
+    message.p50Ms = object.p50Ms ?? undefined;
+    message.p99Ms = object.p99Ms ?? undefined;
+    message.userLoadsPerSecond = object.userLoadsPerSecond ?? 0;
+    message.refreshesPerSecond = object.refreshesPerSecond ?? 0;
+    return message;
+  },
+};
+
 /** For operators. Every member answers it, whatever its role. */
 export type AdminService = typeof AdminService;
 export const AdminService = {
@@ -359,11 +668,23 @@ export const AdminService = {
     responseSerialize: (value: StatusResponse): Buffer => Buffer.from(StatusResponse.encode(value).finish()),
     responseDeserialize: (value: Buffer): StatusResponse => StatusResponse.decode(value),
   },
+  /** Tells what the cluster is doing. The answering member asks the others, and leaves out those that are silent. */
+  activity: {
+    path: "/freshet.v1.Admin/Activity" as const,
+    requestStream: false as const,
+    responseStream: false as const,
+    requestSerialize: (value: ActivityRequest): Buffer => Buffer.from(ActivityRequest.encode(value).finish()),
+    requestDeserialize: (value: Buffer): ActivityRequest => ActivityRequest.decode(value),
+    responseSerialize: (value: ActivityResponse): Buffer => Buffer.from(ActivityResponse.encode(value).finish()),
+    responseDeserialize: (value: Buffer): ActivityResponse => ActivityResponse.decode(value),
+  },
 } as const;
 
 export interface AdminServer extends UntypedServiceImplementation {
   /** Tells what the answering member knows of the cluster. */
   status: handleUnaryCall<StatusRequest, StatusResponse>;
+  /** Tells what the cluster is doing. The answering member asks the others, and leaves out those that are silent. */
+  activity: handleUnaryCall<ActivityRequest, ActivityResponse>;
 }
 
 export interface AdminClient extends Client {
@@ -382,6 +703,22 @@ export interface AdminClient extends Client {
     metadata: Metadata,
     options: Partial<CallOptions>,
     callback: (error: ServiceError | null, response: StatusResponse) => void,
+  ): ClientUnaryCall;
+  /** Tells what the cluster is doing. The answering member asks the others, and leaves out those that are silent. */
+  activity(
+    request: ActivityRequest,
+    callback: (error: ServiceError | null, response: ActivityResponse) => void,
+  ): ClientUnaryCall;
+  activity(
+    request: ActivityRequest,
+    metadata: Metadata,
+    callback: (error: ServiceError | null, response: ActivityResponse) => void,
+  ): ClientUnaryCall;
+  activity(
+    request: ActivityRequest,
+    metadata: Metadata,
+    options: Partial<CallOptions>,
+    callback: (error: ServiceError | null, response: ActivityResponse) => void,
   ): ClientUnaryCall;
 }
 

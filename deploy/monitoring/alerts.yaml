@@ -1,0 +1,55 @@
+# Prometheus alert rules. Scrape every member of a cluster under one job, since the rules group by it.
+groups:
+  - name: freshet
+    rules:
+      - alert: FreshetNoNodes
+        expr: max by (job) (freshet_members{role="node", state="alive"}) == 0
+        for: 1m
+        labels: { severity: critical }
+        annotations:
+          summary: No node of {{ $labels.job }} is alive, so nothing can be stored or read.
+
+      - alert: FreshetSlotsUnserved
+        expr: sum by (job) (freshet_slots{state="serving"}) < 4096
+        for: 2m
+        labels: { severity: critical }
+        annotations:
+          summary: Only {{ $value }} of the 4096 slots of {{ $labels.job }} are served.
+          description: Requests for the rest wait or fail. Run `freshet status --watch`, and check that every node is scraped.
+
+      - alert: FreshetMemberDead
+        expr: max by (job, role) (freshet_members{state="dead"}) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: A {{ $labels.role }} of {{ $labels.job }} has died without leaving.
+
+      - alert: FreshetConfigDiffers
+        expr: max by (job) (freshet_members_disagreeing) > 0
+        for: 15m
+        labels: { severity: warning }
+        annotations:
+          summary: Members of {{ $labels.job }} differ in settings that they should share.
+          description: "`freshet status` names the members and the settings."
+
+      - alert: FreshetOriginFailing
+        expr: |
+          sum by (job, origin) (rate(freshet_loads_total{result=~"failed|timed_out|slow_down|circuit_open|queue_full"}[5m]))
+            / sum by (job, origin) (rate(freshet_loads_total[5m])) > 0.05
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $value | humanizePercentage }} of the loads from {{ $labels.origin }} fail."
+
+      - alert: FreshetRefreshStopped
+        expr: count by (job) (freshet_origin_running_loads) unless max by (job) (freshet_refresh_coordinating) == 1
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.job }} has origins, but no refresher coordinates, so nothing is refreshed."
+
+      - alert: FreshetDiskFailed
+        expr: freshet_disk_healthy == 0
+        for: 5m
+        labels: { severity: warning }
+        annotations:
+          summary: The disk of {{ $labels.instance }} is full or failing, so it uses memory alone.

@@ -1,0 +1,48 @@
+/** What an operator should know about the cluster, in sentences, the gravest first. */
+import type { Concern, MemberOverview, MemberView, Overview } from "@freshet/protocol/overview";
+import { printable } from "../printable.js";
+
+const GRAVEST_FIRST: readonly Concern["severity"][] = ["failure", "warning", "notice"];
+
+type Found = readonly [Concern["severity"], string];
+
+export function isLive({ state }: MemberView): boolean {
+  return state === "alive" || state === "suspect";
+}
+
+export function concernsOf(cluster: Pick<Overview, "members" | "origins" | "now">): Concern[] {
+  return [...aboutRoles(cluster), ...cluster.members.flatMap((member) => [...aboutMember(member)])]
+    .concat([...aboutOrigins(cluster)])
+    .sort(([a], [b]) => GRAVEST_FIRST.indexOf(a) - GRAVEST_FIRST.indexOf(b))
+    .map(([severity, text]) => ({ severity, text: printable(text) }));
+}
+
+function* aboutRoles({ members, origins }: Pick<Overview, "members" | "origins">): Iterable<Found> {
+  const has = (role: string): boolean => members.some((member) => member.role === role && isLive(member));
+  if (!has("node")) yield ["failure", "No node is running, so nothing can be stored or read."];
+  if (!has("refresher") && origins.some(({ grid }) => grid.length > 0)) {
+    yield ["warning", "No refresher is running, so nothing is refreshed."];
+  }
+}
+
+function* aboutMember(member: MemberOverview): Iterable<Found> {
+  const { name, state, isSilent, draining, differingSettings, node } = member;
+  if (state === "dead") yield ["warning", `${name} is dead.`];
+  else if (state === "suspect") yield ["warning", `${name} is suspected of having failed.`];
+  else if (isSilent) yield ["warning", `${name} does not answer, so its figures are left out.`];
+  if (differingSettings.length > 0) {
+    yield ["warning", `The config of ${name} differs in ${differingSettings.join(", ")}.`];
+  }
+  if (node?.hasFailedDisk) yield ["warning", `The disk of ${name} has failed, so it uses memory alone.`];
+  if (node?.waitingSlots) yield ["warning", `${name} cannot serve ${node.waitingSlots} of its slots yet.`];
+  if (node?.arrivingSlots) yield ["notice", `${name} is receiving ${node.arrivingSlots} slots.`];
+  if (draining) yield ["notice", `${name} is handing over its work before it leaves.`];
+}
+
+function* aboutOrigins({ origins, now }: Pick<Overview, "origins" | "now">): Iterable<Found> {
+  for (const { name, isCircuitOpen } of origins) {
+    const failures = now?.origins.find((origin) => origin.name === name)?.failuresPerSecond ?? 0;
+    if (isCircuitOpen) yield ["failure", `The origin ${name} keeps failing, so its circuit is open.`];
+    else if (failures > 0) yield ["warning", `Some loads from the origin ${name} are failing.`];
+  }
+}

@@ -1,0 +1,161 @@
+/**
+ * Gathers the members' figures into an overview of the cluster. Looking is what makes it gather: all who look
+ * within a moment of each other share one round, and unless `keepHistory` was called it does nothing in between.
+ */
+import { callUnary, SLOT_COUNT } from "@freshet/protocol";
+import {
+  type FiguresServer,
+  FiguresService,
+  type ReadResponse,
+  type RefreshGrid,
+  type Sample,
+} from "@freshet/protocol/generated/freshet/cluster/v1/figures";
+import type { MemberOverview, MemberView, Moment, Overview } from "@freshet/protocol/overview";
+import { Client } from "@grpc/grpc-js";
+import type { Host } from "../host.js";
+import { version } from "../version.js";
+import { concernsOf, isLive } from "./concerns.js";
+import { Rates } from "./rates.js";
+import { readFigures } from "./read-figures.js";
+import { Samples } from "./samples.js";
+import { estimatesOf, METRICS, momentOf, nodeFiguresOf, originsOf, pool } from "./summaries.js";
+
+/** With `HISTORY_MS`, it bounds the history at 600 moments. */
+const LEAST_INTERVAL_MS = 1500;
+const UNWATCHED_INTERVAL_MS = 15_000;
+const HISTORY_MS = 15 * 60_000;
+const READ_TIMEOUT_MS = 2000;
+
+interface Source {
+  readonly client: Client;
+  readonly rates: Rates;
+}
+
+interface Reading extends ReadResponse {
+  readonly rates: Sample[] | undefined;
+}
+
+export class Monitor {
+  /** Set by a node that refreshes. */
+  refreshGrids: () => RefreshGrid[] = () => [];
+  readonly #host: Host;
+  readonly #members: () => readonly MemberView[];
+  /** By address. */
+  readonly #sources = new Map<string, Source>();
+  #history: readonly Moment[] = [];
+  #round: Promise<Overview> | undefined;
+  #nextRoundAtMs = 0;
+  #timer: NodeJS.Timeout | undefined;
+  #isClosed = false;
+
+  constructor(host: Host, members: () => readonly MemberView[]) {
+    this.#host = host;
+    this.#members = members;
+    const server: FiguresServer = {
+      read: ({ request }, respond) =>
+        void this.#readOwn(request.metrics).then((figures) => respond(null, figures), respond),
+    };
+    host.addService(FiguresService, server);
+  }
+
+  look(): Promise<Overview> {
+    if (this.#round && performance.now() < this.#nextRoundAtMs) return this.#round;
+    this.#nextRoundAtMs = Infinity;
+    this.#timer?.refresh();
+    return (this.#round = this.#gather().finally(() => {
+      this.#nextRoundAtMs = performance.now() + LEAST_INTERVAL_MS;
+    }));
+  }
+
+  /** Looks now and then, so that whoever comes after an incident can still see it. */
+  keepHistory(): void {
+    const look = (): void =>
+      void this.look().catch((err: unknown) => this.#host.log.error({ err }, "gathering figures failed"));
+    this.#timer = setInterval(look, UNWATCHED_INTERVAL_MS).unref();
+  }
+
+  close(): void {
+    this.#isClosed = true;
+    clearInterval(this.#timer);
+    this.#timer = undefined;
+    this.#keepSources([]);
+  }
+
+  async #gather(): Promise<Overview> {
+    const view = this.#members();
+    const asked = this.#isClosed ? [] : view.filter((member) => member.role !== "router" && isLive(member));
+    this.#keepSources(asked.map(({ address }) => address));
+    const answers = new Map(
+      await Promise.all(asked.map(async (member) => [member, await this.#read(member)] as const)),
+    );
+    const readings = [...answers.values()].filter((reading) => reading !== undefined);
+    const levels = pool(readings);
+
+    // Not the wall clock, which may step back.
+    const atMs = Math.round(performance.timeOrigin + performance.now());
+    const hasRates = asked.some((member) => member.role === "node" && answers.get(member)?.rates);
+    const rates = new Samples(readings.flatMap((reading) => reading.rates ?? []));
+    const now = hasRates ? momentOf(atMs, levels, rates) : undefined;
+    this.#history = this.#history.filter((moment) => moment.atMs > atMs - HISTORY_MS).concat(now ?? []);
+
+    const members = view.map((member) => describe(member, answers.has(member), answers.get(member)));
+    const origins = originsOf(readings);
+    const { config, name } = this.#host;
+    return {
+      cluster: config.cluster,
+      answeredBy: name,
+      version,
+      jaegerUrl: config.console.jaegerUrl,
+      concerns: concernsOf({ members, origins, now }),
+      members,
+      origins,
+      estimates: estimatesOf(readings),
+      savedHits: levels.of("refresh_saved_misses_total").sum(),
+      now,
+      history: this.#history,
+      historyMs: HISTORY_MS,
+    };
+  }
+
+  async #read({ name, address }: MemberView): Promise<Reading | undefined> {
+    try {
+      const { credentials, options, metadata } = this.#host.peer(address);
+      const source = this.#sources.get(address) ?? {
+        client: new Client(address, credentials, options),
+        rates: new Rates(),
+      };
+      this.#sources.set(address, source);
+      const [request, call] = [{ metrics: [...METRICS] }, { metadata, timeoutMs: READ_TIMEOUT_MS }];
+      const figures = await (name === this.#host.name
+        ? this.#readOwn(METRICS)
+        : callUnary(source.client, FiguresService.read, request, call));
+      return { ...figures, rates: source.rates.next(figures) };
+    } catch (err) {
+      this.#host.log.debug({ err }, `${name} sent no figures`);
+      return undefined;
+    }
+  }
+
+  #readOwn(metrics: readonly string[]): Promise<ReadResponse> {
+    return readFigures(this.#host.metrics, metrics, this.refreshGrids());
+  }
+
+  #keepSources(addresses: readonly string[]): void {
+    for (const [address, { client }] of this.#sources) {
+      if (addresses.includes(address)) continue;
+      client.close();
+      this.#sources.delete(address);
+    }
+  }
+}
+
+function describe(member: MemberView, wasAsked: boolean, reading: Reading | undefined): MemberOverview {
+  const levels = new Samples(reading?.samples ?? []);
+  return {
+    ...member,
+    isSilent: wasAsked && !reading,
+    slotShare: member.slots / SLOT_COUNT,
+    isCoordinating: levels.of("refresh_coordinating").sum() > 0,
+    node: reading && member.role === "node" ? nodeFiguresOf(levels) : undefined,
+  };
+}

@@ -1,0 +1,25 @@
+/** A member's answer to `Figures.Read`. It comes from the metrics registry, so nothing is counted twice. */
+import type {
+  ReadResponse,
+  RefreshGrid,
+  Sample,
+} from "@freshet/protocol/generated/freshet/cluster/v1/figures";
+import type { Registry } from "prom-client";
+
+/** Only the named metrics are collected, because collecting some others starts their period afresh. */
+export async function readFigures(
+  registry: Registry,
+  names: readonly string[],
+  grids: RefreshGrid[],
+): Promise<ReadResponse> {
+  const wanted = new Set(names);
+  const samples: Sample[] = [];
+  for (const { name } of registry.getMetricsAsArray().filter((metric) => wanted.has(metric.name))) {
+    for (const sample of (await registry.getSingleMetric(name)?.get())?.values ?? []) {
+      const labels = Object.entries(sample.labels).map(([label, text]) => [label, String(text)] as const);
+      const { metricName = name } = sample as { metricName?: string };
+      samples.push({ name: metricName, labels: Object.fromEntries(labels), value: sample.value });
+    }
+  }
+  return { startedAtMs: performance.timeOrigin, uptimeMs: performance.now(), samples, grids };
+}

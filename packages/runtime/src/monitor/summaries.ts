@@ -1,0 +1,154 @@
+/** Sums what the members have sent into the figures that people ask about. */
+import type { ReadResponse, Sample } from "@freshet/protocol/generated/freshet/cluster/v1/figures";
+import type {
+  Estimate,
+  Moment,
+  NodeFigures,
+  OriginLoad,
+  OriginMoment,
+  OriginOverview,
+  Traffic,
+} from "@freshet/protocol/overview";
+import { ratio, Samples, sum } from "./samples.js";
+
+/** All that this file and the monitor read. */
+export const METRICS: readonly string[] = [
+  "disk_healthy",
+  "entries",
+  "estimated_hit_ratio",
+  "eviction_window_ratio",
+  "evictions_total",
+  "handoffs",
+  "hit_age_seconds",
+  "hits_total",
+  "load_duration_seconds",
+  "loads_total",
+  "memory_used_bytes",
+  "misses_total",
+  "origin_circuit_open",
+  "origin_latency_band_seconds",
+  "origin_target_qps",
+  "refresh_coordinating",
+  "refresh_saved_misses_total",
+  "request_duration_seconds",
+  "slots",
+].map((name) => `freshet_${name}`);
+
+/** Loads that ended in one of these ways put no load on the origin. */
+const NEVER_SENT = ["bad_key", "queue_full", "circuit_open", "cancelled"];
+const FAILED = ["failed", "timed_out", "slow_down"];
+/** A moment keeps the busiest, which bounds the history whatever the config lists. */
+const MOST_NAMESPACES = 32;
+
+export function pool(readings: readonly { readonly samples: readonly Sample[] }[]): Samples {
+  return new Samples(readings.flatMap(({ samples }) => samples));
+}
+
+/** `levels` holds the members' samples as they are, and `rates` their counters' growth in a second. */
+export function momentOf(atMs: number, levels: Samples, rates: Samples): Moment {
+  const shares = levels.of("eviction_window_ratio").values();
+  const ratesByOrigin = rates.by("origin");
+  return {
+    atMs,
+    all: trafficOf(rates),
+    namespaces: [...rates.by("namespace")]
+      .map(([name, samples]) => ({ name, ...trafficOf(samples) }))
+      .sort((a, b) => b.operationsPerSecond - a.operationsPerSecond)
+      .slice(0, MOST_NAMESPACES),
+    origins: [...levels.by("origin")].map(([name, samples]) =>
+      originMomentOf(name, samples, ratesByOrigin.get(name) ?? new Samples([])),
+    ),
+    evictionsPerSecond: rates.of("evictions_total").sum(),
+    window:
+      shares.length === 0
+        ? undefined
+        : { least: Math.min(...shares), mean: sum(shares) / shares.length, most: Math.max(...shares) },
+  };
+}
+
+function trafficOf(rates: Samples): Traffic {
+  const hits = rates.of("hits_total").sum();
+  const reads = hits + rates.of("misses_total").sum();
+  const savedHitsPerSecond = rates.of("refresh_saved_misses_total").sum();
+  return {
+    operationsPerSecond: rates.of("request_duration_seconds_count").sum(),
+    hitRatio: ratio(hits, reads),
+    unaidedHitRatio: ratio(Math.max(0, hits - savedHitsPerSecond), reads),
+    savedHitsPerSecond,
+    meanHitAgeMs: rates.meanMs("hit_age_seconds"),
+    p50Ms: rates.quantileMs("request_duration_seconds", 0.5),
+    p99Ms: rates.quantileMs("request_duration_seconds", 0.99),
+    ...loadOf(rates),
+  };
+}
+
+function loadOf(rates: Samples): OriginLoad {
+  const sent = rates.of("loads_total").without("result", ...NEVER_SENT);
+  return {
+    userLoadsPerSecond: sent.without("cause", "refresh").sum(),
+    refreshesPerSecond: sent.where("cause", "refresh").sum(),
+  };
+}
+
+function originMomentOf(name: string, levels: Samples, rates: Samples): OriginMoment {
+  const band = levels.of("origin_latency_band_seconds");
+  const edgeMs = (edge: string): number | undefined =>
+    band
+      .where("edge", edge)
+      .values()
+      .map((seconds) => 1000 * seconds)
+      .at(0);
+  return {
+    name,
+    ...loadOf(rates),
+    failuresPerSecond: rates
+      .of("loads_total")
+      .where("result", ...FAILED)
+      .sum(),
+    latencyMs: rates.meanMs("load_duration_seconds"),
+    targetPerSecond: levels.of("origin_target_qps").values().at(0),
+    lowMs: edgeMs("low"),
+    highMs: edgeMs("high"),
+  };
+}
+
+export function nodeFiguresOf(levels: Samples): NodeFigures {
+  return {
+    usedBytes: levels.of("memory_used_bytes").sum(),
+    entries: levels.of("entries").sum(),
+    waitingSlots: levels.of("slots").where("state", "waiting").sum(),
+    arrivingSlots: levels.of("slots").where("state", "arriving", "rebuilding").sum(),
+    handoffsOut: levels.of("handoffs").where("direction", "out").sum(),
+    hasFailedDisk: levels.of("disk_healthy").values().includes(0),
+  };
+}
+
+/** Ages are shares of a TTL, so the grids of an origin's namespaces add up whatever their TTLs are. */
+export function originsOf(readings: readonly ReadResponse[]): OriginOverview[] {
+  const grids = readings.flatMap((reading) => reading.grids);
+  return [...pool(readings).by("origin")].map(([name, levels]) => {
+    const grid: number[][] = [];
+    for (const { rows } of grids.filter(({ origin }) => origin === name)) {
+      rows.forEach(({ counts }, row) => {
+        grid[row] = counts.map((count, column) => count + (grid[row]?.[column] ?? 0));
+      });
+    }
+    return { name, isCircuitOpen: levels.of("origin_circuit_open").sum() > 0, grid };
+  });
+}
+
+/** Each node's estimate counts for as much as the reads that it has answered. */
+export function estimatesOf(readings: readonly ReadResponse[]): Estimate[] {
+  const totals = new Map<string, { hits: number; reads: number }>();
+  for (const { samples } of readings) {
+    const levels = new Samples(samples);
+    const reads = levels.of("hits_total").sum() + levels.of("misses_total").sum();
+    for (const [scale, estimate] of reads > 0 ? levels.of("estimated_hit_ratio").by("scale") : []) {
+      const total = totals.get(scale) ?? { hits: 0, reads: 0 };
+      totals.set(scale, { hits: total.hits + reads * estimate.sum(), reads: total.reads + reads });
+    }
+  }
+  return [...totals]
+    .map(([scale, { hits, reads }]) => ({ scale: Number(scale), hitRatio: hits / reads }))
+    .sort((a, b) => a.scale - b.scale);
+}
