@@ -132,7 +132,7 @@ export class SimulatedCluster {
           swim.self.boot === member.boot && swim.self.incarnation === member.incarnation,
       );
     return running.every((node) => {
-      const live = node.gossip.swim.members().filter(isLive);
+      const live = node.members.filter(isLive);
       return live.length === running.length && live.every(isTrue);
     });
   }

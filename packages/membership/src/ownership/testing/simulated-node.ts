@@ -1,4 +1,5 @@
 /** A node made of the real gossip and ownership cores, with a Map for a store and a fake network for sockets. */
+import type { Member } from "../../member.js";
 import type { FakeProcess } from "../../testing/fake-cluster.js";
 import { TICK_MS } from "../../swim/timing.js";
 import type { Memento } from "../homecoming.js";
@@ -30,6 +31,8 @@ export class SimulatedNode {
   readonly gossip: FakeProcess;
   readonly process: Process;
   isRunning = true;
+  /** Gossip's view as the serving thread has it, which is what a status call would show. */
+  members: readonly Member[] = [];
   /** Runs as the node wakes from a pause, before its timers and sockets have had a turn. */
   onWake: (() => void) | undefined;
   readonly #cluster: SimulatedCluster;
@@ -137,7 +140,7 @@ export class SimulatedNode {
 
   #observe(): void {
     const { swim } = this.gossip;
-    const members = swim.members();
+    const members = (this.members = swim.members());
     const view = { members, standing: swim.standing, placement: this.#cluster.place(members) };
     this.#perform(this.core.observe(view, this.#nowMs));
   }
