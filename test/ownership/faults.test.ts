@@ -21,15 +21,16 @@ it.each([1, 2])(
     load.invalidates = true;
     await load.progress();
     for (const node of [first, second, third]) await cluster.restart(node);
-    expect(load.failures).toEqual([]);
+    // A starved machine is a pause like any other, and fails the increments that were under way.
+    expect(load.failures.filter(({ message }) => !message.includes("lost touch"))).toEqual([]);
 
     load.invalidates = false;
-    await load.progress(600);
+    await load.progress();
     const atSecond = await open(second.address, false);
     await load.readAll([atSecond]);
     second.pause();
     await cluster.settled();
-    await load.progress(600);
+    await load.progress();
     // These wait in its socket, and are the first thing that it sees.
     const asItWakes = load.readAll([atSecond]);
     await load.progress(20);

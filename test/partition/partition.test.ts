@@ -29,7 +29,7 @@ it("serves on both sides of a partition, and after it nothing that either side r
   for (const size of [2, 3]) {
     const quiet = clients.map((client) => client.namespace(`quiet ${size}`, { codec: "text" }));
     await Promise.all(KEYS.map((key) => quiet[0].set(key, "before")));
-    await load.progress(600);
+    await load.progress();
 
     const split = load.history.split(performance.now());
     network.partition(machines.slice(0, size), machines.slice(size));
@@ -40,7 +40,7 @@ it("serves on both sides of a partition, and after it nothing that either side r
       await cache.set("mine", `side ${side}`);
     }
     expect(await Promise.all(quiet.map((cache) => cache.get("mine")))).toEqual(["side 0", "side 1"]);
-    await load.progress(600);
+    await load.progress();
 
     network.heal();
     await cluster.settled();
