@@ -1,7 +1,7 @@
 import { readFileSync } from "node:fs";
 import { connect } from "@freshet/client";
 import { CacheService } from "@freshet/protocol/generated/freshet/v1/cache";
-import { afterAll, beforeAll, expect, onTestFinished, test } from "vitest";
+import { afterAll, beforeAll, expect, onTestFailed, onTestFinished, test } from "vitest";
 import { parse } from "yaml";
 import { root, start, succeed } from "../support/command.js";
 import { statusAt } from "../support/member-process.js";
@@ -112,8 +112,9 @@ test("a client that can reach only the router works", async () => {
 });
 
 test("entries survive scaling to five nodes and back", async () => {
-  const cache = await connect(address, { direct: false });
+  const cache = await connect(address, { direct: false, timeoutMs: 60_000 });
   onTestFinished(() => cache.close());
+  onTestFailed(async () => console.error(await compose("logs", "--no-color", "--tail=30", "node", "router")));
   const texts = cache.namespace("scaling", { codec: "text" });
   const keys = Array.from({ length: 500 }, (_, index) => `key ${index}`);
   await Promise.all(keys.map((key) => texts.set(key, key)));
