@@ -21,7 +21,7 @@ test("in a fresh clone, npm start sets itself up and the commands that it prints
   const answers = [];
   for (const command of commands) answers.push(await succeed(["sh", "-c", command], { cwd }));
   expect(JSON.parse(answers[0])).toMatchObject({ total: 0 });
-  expect(answers.at(-1).match(/ alive /g)).toHaveLength(5);
+  expect(answers.at(-1).match(/\balive\b/g)).toHaveLength(5);
   await waitFor("the refresh to find the new page", async () =>
     (await succeed(["sh", "-c", commands[0]], { cwd })).includes("airships.md"),
   );
