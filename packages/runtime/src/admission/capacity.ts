@@ -23,8 +23,8 @@ export const CAPACITY = {
   messageFields: 50 * limits.batchOperations,
   /** In Pipeline operations, which take about a microsecond each. Past this, streams wait for the next turn. */
   workPerTurn: 16_384,
-  /** Past this in one turn of the event loop, new calls are refused. */
-  shedWorkPerTurn: 262_144,
+  /** A busy member refuses a call that would wait for more than this share of its deadline. */
+  deadlineShare: 0.2,
 };
 
 export type Capacity = Readonly<typeof CAPACITY>;

@@ -60,6 +60,7 @@ export class GuardedCall extends ServerInterceptingCall {
   #requests: Duplex | undefined;
   #isReadWanted = false;
   #isFirstRequest = true;
+  #isAwaited = false;
   #isRefused = false;
   #isClosed = false;
 
@@ -93,7 +94,7 @@ export class GuardedCall extends ServerInterceptingCall {
     this.#call.start({
       onReceiveMetadata: (metadata) => this.#admit(metadata) && listener.onReceiveMetadata(metadata),
       onReceiveMessage: (bytes: Buffer) => this.#receive(bytes, listener),
-      onReceiveHalfClose: () => this.#isRefused || listener.onReceiveHalfClose(),
+      onReceiveHalfClose: () => this.#finishRequests(listener),
       onCancel: () => listener.onCancel(),
     });
   }
@@ -137,12 +138,13 @@ export class GuardedCall extends ServerInterceptingCall {
     }
     // Shedding a health check or a member's call would turn overload into an outage.
     const isVital = account.isMember || rule.needs === "member" || (rule.needs === "nothing" && !isStream);
-    const error = isVital ? undefined : ledger.checkCall(account, isStream);
+    const error = isVital ? undefined : ledger.checkCall(account, isStream, Number(this.getDeadline()));
     if (error) return this.#refuse(error);
 
     this.grant = grant;
     guards.set(metadata, this);
     ledger.open(account, isStream);
+    this.#setAwaited(!isVital && !method.requestStream);
     const frames = new FrameScanner({
       announced: (bytes) => this.#announce(bytes),
       inflating: (bytes) => this.#charge(this.#charges.length - 1, bytes),
@@ -154,6 +156,7 @@ export class GuardedCall extends ServerInterceptingCall {
     stream.on("close", () => {
       this.hold(-this.#heldBytes);
       this.#isClosed = true;
+      this.#setAwaited(false);
       ledger.close(account, isStream);
     });
     return true;
@@ -198,6 +201,17 @@ export class GuardedCall extends ServerInterceptingCall {
     listener.onReceiveMessage(request);
   }
 
+  /** This is when the handler of a call with one request runs. */
+  #finishRequests(listener: Listener): void {
+    this.#setAwaited(false);
+    if (!this.#isRefused) this.ledger.workload.runCall(this.#heldBytes, () => listener.onReceiveHalfClose());
+  }
+
+  #setAwaited(isAwaited: boolean): void {
+    this.ledger.workload.awaitedCalls += Number(isAwaited) - Number(this.#isAwaited);
+    this.#isAwaited = isAwaited;
+  }
+
   #decode(bytes: Buffer): FreshetError | object {
     const { path, requestDeserialize } = this.#context.method;
     const { messageFields } = this.ledger.capacity;
@@ -221,6 +235,7 @@ export class GuardedCall extends ServerInterceptingCall {
   #refuse(error: FreshetError, reason?: Refusal): false {
     if (reason) this.ledger.count(reason);
     this.#isRefused = true;
+    this.#setAwaited(false);
     this.#call.sendStatus(toStatus(error));
     return false;
   }

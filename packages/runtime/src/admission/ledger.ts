@@ -2,7 +2,7 @@
 import { FreshetError } from "@freshet/protocol";
 import { Counter, Gauge, type Registry } from "prom-client";
 import type { Capacity } from "./capacity.js";
-import { WORK, Workload } from "./workload.js";
+import { Workload } from "./workload.js";
 
 export type Refusal =
   | "unauthenticated"
@@ -54,10 +54,10 @@ export class Ledger {
   }
 
   /** Why a caller may not start another call, if it may not. */
-  checkCall(account: Account, isStream: boolean): FreshetError | undefined {
+  checkCall(account: Account, isStream: boolean, deadline: number): FreshetError | undefined {
     const { calls, streamsPerConnection } = this.capacity;
-    if (this.workload.isOverloaded)
-      return this.#refuse("overload", "the member is overloaded; try again later");
+    if (this.workload.isTooBusyFor(deadline))
+      return this.#refuse("overload", "the member is overloaded, and could not answer in time");
     if (this.#calls >= calls) return this.#refuse("calls", `too many calls are open; the limit is ${calls}`);
     if (!isStream || account.streams < streamsPerConnection) return undefined;
     const message = `the connection has too many streams; the limit is ${streamsPerConnection}`;
@@ -65,7 +65,6 @@ export class Ledger {
   }
 
   open(account: Account, isStream: boolean): void {
-    this.workload.spend(WORK.call);
     this.#calls++;
     if (isStream) account.streams++;
   }

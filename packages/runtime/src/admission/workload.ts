@@ -1,40 +1,63 @@
 /**
- * Keeps a turn of the event loop short, so that health checks, timers and other members are heard however much
- * callers send. It counts work and not time, so a member that was merely denied the CPU refuses nobody.
+ * Shares out a member's one thread, so that health checks, timers and other members are heard however much
+ * callers send.
  *
- * A stream past the turn's share waits in line, and flow control passes the wait on to its caller: refusing
- * its operations one by one would cost more than serving them. New calls cannot be held back, so those are shed.
+ * A stream past the turn's share of work waits in line, and flow control passes the wait on to its caller:
+ * refusing its operations one by one would cost more than serving them. New calls cannot be held back like that.
+ * Left to queue they would all be served just too late, so one is shed when the work ahead of it would take too
+ * much of its deadline.
  */
+import { DEFAULT_TIMEOUT_MS } from "@freshet/protocol";
 import type { Capacity } from "./capacity.js";
 
 /** What things cost, in Pipeline operations. */
-export const WORK = { call: 32, pipelineBatch: 16, unaryBatchOperation: 4, perByte: 1 / 1024 };
+export const WORK = { call: 64, pipelineBatch: 16, unaryBatchOperation: 4, perByte: 1 / 1024 };
+/** A member that has not used up a turn for this long sheds nothing, however many slow uploads it waits for. */
+const BUSY_MS = 1000;
 
 export class Workload {
+  /** Calls that have been admitted, and whose request has yet to be read. */
+  awaitedCalls = 0;
   readonly #capacity: Capacity;
+  readonly #now: () => number;
   /** A stream is here at most once, so the limit on calls bounds it. */
   readonly #line = new Set<() => void>();
   /** Not reset until a share is used up, so that a quiet member schedules nothing. */
   #work = 0;
+  /** Set while turns are being watched, which is until one has room to spare. */
+  #turnStartedMs: number | undefined;
   #isTurnEnding = false;
+  #busyAtMs = -Infinity;
+  #msPerWork = 0.001;
+  #workPerCall = WORK.call;
 
-  constructor(capacity: Capacity) {
+  constructor(capacity: Capacity, now: () => number = () => performance.now()) {
     this.#capacity = capacity;
+    this.#now = now;
   }
 
   get hasRoom(): boolean {
     return this.#work < this.#capacity.workPerTurn;
   }
 
-  get isOverloaded(): boolean {
-    return this.#work >= this.#capacity.shedWorkPerTurn;
+  /** `deadline` is on the clock of `Date.now()`. */
+  isTooBusyFor(deadline: number): boolean {
+    if (this.hasRoom && this.#now() - this.#busyAtMs > BUSY_MS) return false;
+    const waitMs = (this.#work + this.awaitedCalls * this.#workPerCall) * this.#msPerWork;
+    return waitMs > this.#capacity.deadlineShare * Math.min(deadline - Date.now(), DEFAULT_TIMEOUT_MS);
   }
 
   spend(work: number): void {
     this.#work += work;
-    if (this.hasRoom || this.#isTurnEnding) return;
-    this.#isTurnEnding = true;
-    setImmediate(() => this.#nextTurn());
+    if (!this.hasRoom) this.#endTurnSoon();
+  }
+
+  /** Runs a call's handler, to learn what a call costs. */
+  runCall(requestBytes: number, handle: () => void): void {
+    const before = this.#work;
+    this.spend(WORK.call + requestBytes * WORK.perByte);
+    handle();
+    this.#workPerCall += (this.#work - before - this.#workPerCall) / 16;
   }
 
   /** Only for when there is no room. */
@@ -42,9 +65,25 @@ export class Workload {
     this.#line.add(resume);
   }
 
+  #endTurnSoon(): void {
+    if (this.#isTurnEnding) return;
+    this.#isTurnEnding = true;
+    setImmediate(() => this.#nextTurn());
+  }
+
   #nextTurn(): void {
-    this.#work = 0;
+    const [nowMs, startedMs] = [this.#now(), this.#turnStartedMs];
     this.#isTurnEnding = false;
+    this.#turnStartedMs = undefined;
+    if (this.hasRoom) return;
+    if (startedMs !== undefined) {
+      // Capped, so that one pause of the process is not taken for its pace.
+      const msPerWork = Math.min((nowMs - startedMs) / this.#work, 4 * this.#msPerWork);
+      this.#msPerWork += (msPerWork - this.#msPerWork) / 4;
+    }
+    this.#work = 0;
+    this.#turnStartedMs = this.#busyAtMs = nowMs;
+    this.#endTurnSoon();
     for (const resume of this.#line) {
       if (!this.hasRoom) return;
       this.#line.delete(resume);
