@@ -2,7 +2,7 @@
  * Lists a node's keys a page at a time: first those in memory, then those on disk. In that order, an entry that
  * is evicted during a scan cannot slip between the two.
  */
-import { asBuffer } from "@freshet/protocol";
+import { asBuffer, limits } from "@freshet/protocol";
 import type { ListRequest, ListResponse } from "@freshet/protocol/generated/freshet/cluster/v1/keyspace";
 import type { Core } from "./core.js";
 import { annexFreshUntilMs } from "./entries/annex.js";
@@ -19,8 +19,9 @@ const FIRST_ON_DISK = 2 ** 46;
 export async function listKeys(
   core: Core,
   tier: DiskTier | undefined,
-  request: ListRequest,
+  asked: ListRequest,
 ): Promise<ListResponse> {
+  const request = { ...asked, limit: Math.min(asked.limit || limits.scanKeys, limits.scanKeys) };
   if (request.position >= FIRST_ON_DISK)
     return tier ? listDisk(core, tier, request) : { keys: [], position: 0 };
   const page = listMemory(core, tier, request);

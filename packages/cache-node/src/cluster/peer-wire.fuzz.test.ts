@@ -20,7 +20,7 @@ import {
 import { decodeLetter, decodeMemento, encodeLetter, encodeMemento } from "./peer-wire.js";
 import { Shelf } from "./shelf.js";
 
-const settings = { seed: 1, numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
+const settings = { seed: Number(process.env.FUZZ_SEED ?? 1), numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
 const NOW_MS = Date.now();
 const self = { name: "here", boot: 1, address: "127.0.0.1:7420" };
 

@@ -7,7 +7,7 @@ import { operation, RecordedOperation } from "../testing/recorded-operation.js";
 import { encodeRequestBatch, RequestBatchReader } from "./request-batch.js";
 import { ResponseBatchReader, ResponseBatchWriter } from "./response-batch.js";
 
-const runs = { seed: 7, numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
+const runs = { seed: Number(process.env.FUZZ_SEED ?? 7), numRuns: Number(process.env.FUZZ_RUNS ?? 300) };
 const wide = fc.oneof(fc.nat(200), fc.maxSafeNat());
 const request = fc.record({
   id: fc.nat(),

@@ -103,12 +103,7 @@ export function namespaceCalls(
     const { fingerprint, nodes } = links;
     const given = cursor === "" ? undefined : parseCursor(cursor);
     const { node, position } = given?.fingerprint === fingerprint ? given : { node: 0, position: 0 };
-    const request = {
-      namespace,
-      prefix,
-      position,
-      limit: Math.min(limit || limits.scanKeys, limits.scanKeys),
-    };
+    const request = { namespace, prefix, position, limit };
     const page = await ask(nodeAt(node), KeyspaceService.list, request, timeoutMs);
     const next = { fingerprint, node: page.position === 0 ? node + 1 : node, position: page.position };
     return { keys: page.keys, cursor: next.node < nodes.length ? formatCursor(next) : "" };

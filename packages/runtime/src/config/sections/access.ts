@@ -1,12 +1,26 @@
 /** Who may call a member. These settings say where secrets are and never hold one, so a config is safe to show. */
+import { z } from "zod";
 import { checked, choice, flag, list, named, optional, section, text } from "../setting.js";
+
+const names = list(text("The namespaces that the token is held to. Left out, it may use all."));
+/** A list that a template left empty must not come to mean every namespace. */
+const namespaces: typeof names = {
+  ...names,
+  schema: z
+    .unknown()
+    .optional()
+    .refine((given) => given === undefined || names.schema.safeParse(given).data?.length !== 0, {
+      error: "names no namespace; leave the key out to allow all",
+    })
+    .pipe(names.schema),
+};
 
 const token = checked(
   section("Bearer tokens, by name. Once there is one, every caller needs one.", {
     file: text("A file that holds the token. Several, one to a line, all count."),
     env: text("The name of a variable that holds the token, in place of `file`."),
     access: choice("`write` includes reading.", ["read", "write"], "read"),
-    namespaces: list(text("The namespaces that the token is held to. Left out, it may use all.")),
+    namespaces,
   }),
   ({ file, env }) => ((file === undefined) === (env === undefined) ? "needs either file or env" : undefined),
 );

@@ -1,0 +1,35 @@
+import { request } from "node:http";
+import { createHost } from "@freshet/runtime";
+import { expect, onTestFinished, test } from "vitest";
+import { authenticated, bearer, quietConfig, TOKENS } from "./set-up.js";
+
+async function startHost(values) {
+  const host = createHost("router", await quietConfig(values));
+  host.route("/page", (_, response) => void response.end(), "public");
+  host.route("/data/*", (_, response) => void response.end());
+  await host.listen();
+  onTestFinished(() => host.close());
+  return (path, headers = {}, method = "GET") =>
+    new Promise((resolve, reject) => {
+      const options = { host: "127.0.0.1", port: host.config.port + 2, path, headers, method };
+      request(options, (response) => resolve(response.resume().statusCode)).on("error", reject).end();
+    });
+}
+
+test("a route needs a token unless it is marked public, and a write token to change anything", async () => {
+  const ask = await startHost(authenticated);
+  const callers = [{}, ...["not-the-token-of-anyone", TOKENS.tenant, TOKENS.reader, TOKENS.writer].map(bearer)];
+  const statuses = (path, method?) => Promise.all(callers.map((headers) => ask(path, headers, method)));
+  for (const path of ["/page", "/healthz"]) expect(await statuses(path)).toEqual([200, 200, 200, 200, 200]);
+  for (const path of ["/data/x", "/page/../data/x", "/metrics"]) {
+    expect(await statuses(path)).toEqual([401, 401, 403, 200, 200]);
+  }
+  expect(await statuses("/data/x", "POST")).toEqual([401, 401, 403, 403, 200]);
+});
+
+test("without tokens, another site's page can neither read nor change anything", async () => {
+  const ask = await startHost({});
+  expect(await ask("/data/x", { host: "localhost:7422" })).toBe(200);
+  expect(await ask("/data/x", { host: "rebound.example:7422" })).toBe(403);
+  expect(await ask("/data/x", { origin: "http://other.example" }, "POST")).toBe(403);
+});
