@@ -2,6 +2,7 @@
 import { once } from "node:events";
 import { gzipSync } from "node:zlib";
 import { asIs } from "@freshet/protocol";
+import { SetRequest } from "@freshet/protocol/generated/freshet/v1/cache";
 import { createHost } from "@freshet/runtime";
 import { guardOf } from "@freshet/runtime/admission/guarded-call";
 import { CAPACITY } from "@freshet/runtime/admission/capacity";
@@ -16,6 +17,8 @@ const MiB = 2 ** 20;
 const [HOLD, LARGE, STREAM] = ["Hold", "Large", "Stream"].map((name) => `/freshet.v1.Test/${name}`);
 const HEALTH = "/grpc.health.v1.Health/Check";
 const exhausted = (text) => ({ code: status.RESOURCE_EXHAUSTED, message: expect.stringContaining(text) });
+
+const messageOf = (bytes) => SetRequest.encode(SetRequest.fromPartial({ value: Buffer.alloc(bytes) })).finish();
 
 async function startHost(capacity) {
   const host = createHost("node", await quietConfig(), { ...CAPACITY, ...capacity });
@@ -99,9 +102,9 @@ test("a caller that never reads is refused large answers, and then cut when othe
 });
 
 test("a stream is read one message ahead of its handler, and what is taken is freed", async () => {
-  const { connect, calls, until } = await startHost({ queuedBytesPerConnection: 3 * MiB });
+  const { connect, calls, until } = await startHost({ queuedBytesPerConnection: 4 * MiB });
   const stream = openCall(connect(), STREAM);
-  for (let n = 0; n < 8; n++) stream.write(frame(Buffer.alloc(MiB)));
+  for (let n = 0; n < 8; n++) stream.write(frame(messageOf(MiB)));
   await waitFor("the stream", () => calls.length === 1);
   let taken = 0;
   calls[0].on("data", () => {
@@ -116,14 +119,14 @@ test("a stream is read one message ahead of its handler, and what is taken is fr
 test("compressed requests work, and are bounded by what they inflate to", async () => {
   const { connect, calls, metric } = await startHost({ queuedBytesPerConnection: 48 * MiB });
   const send = (over, message) => openCall(over, HOLD, { "grpc-encoding": "gzip" }).end(frame(message, true));
-  const sixteen = gzipSync(Buffer.alloc(16 * MiB));
+  const sixteen = gzipSync(messageOf(16 * MiB));
   const tooLarge = await endingOf(send(connect(), Buffer.concat([sixteen, sixteen, sixteen])));
   expect(tooLarge).toEqual(exhausted(String(32 * MiB)));
   const over = connect();
   const endings = Array.from({ length: 3 }, () => endingOf(send(over, sixteen)));
   expect(await Promise.race(endings)).toEqual(exhausted(`the limit is ${48 * MiB} bytes`));
   await waitFor("the two that fit", () => calls.length === 2);
-  expect(calls[0].request.length).toBe(16 * MiB);
+  expect(calls[0].request.length).toBeGreaterThan(16 * MiB);
   expect(await metric("freshet_queued_bytes")).toBeGreaterThan(32 * MiB);
 });
 

@@ -10,7 +10,7 @@ import { MAX_WAITING } from "./waiting-room.js";
 
 function expectLimit(allowed, send, named) {
   let n = 0;
-  while (n <= allowed && !(send(n).result instanceof Error)) n++;
+  while (n <= allowed && !send(n).result?.code) n++;
   expect(n).toBe(allowed);
   expect(send(n).result).toMatchObject({
     code: "RESOURCE_EXHAUSTED",

@@ -20,9 +20,9 @@ const PROOF_BYTES = 32;
 
 export async function proveMembership(socket: Socket, secret: string, address: string): Promise<void> {
   const nonce = randomBytes(NONCE_BYTES);
-  socket.write(Buffer.concat([GREETING, nonce]));
+  await write(socket, Buffer.concat([GREETING, nonce]));
   const prove = prover(socket, nonce, await read(socket, NONCE_BYTES), address);
-  socket.write(prove(secret, "caller"));
+  await write(socket, prove(secret, "caller"));
   if (!timingSafeEqual(await read(socket, PROOF_BYTES), prove(secret, "callee"))) {
     throw new Error("it does not hold the cluster secret");
   }
@@ -41,11 +41,11 @@ export async function checkMembership(
   }
   const nonce = randomBytes(NONCE_BYTES);
   const prove = prover(socket, await read(socket, NONCE_BYTES), nonce, address);
-  socket.write(nonce);
+  await write(socket, nonce);
   const proof = await read(socket, PROOF_BYTES);
   const secret = secrets.find((each) => timingSafeEqual(proof, prove(each, "caller")));
   if (secret === undefined) throw new Error("it does not hold the cluster secret, or meant another member");
-  socket.write(prove(secret, "callee"));
+  await write(socket, prove(secret, "callee"));
   return true;
 }
 
@@ -61,6 +61,11 @@ function prover(
       : Buffer.alloc(32);
   const transcript = Buffer.concat([callerNonce, calleeNonce, channel, Buffer.from(address)]);
   return (secret, side) => createHmac("sha256", secret).update(side).update(transcript).digest();
+}
+
+/** Node aborts the process if HTTP/2 takes over a socket while an earlier write is still under way. */
+function write(socket: Socket, bytes: Buffer): Promise<void> {
+  return new Promise((resolve, reject) => socket.write(bytes, (error) => (error ? reject(error) : resolve())));
 }
 
 function read(socket: Socket, length: number): Promise<Buffer> {

@@ -36,7 +36,7 @@ test("a message that passes the count never decodes to more items than the limit
       if (hasMoreFieldsThan(limit, path, bytes)) return;
       decoded = BatchSetRequest.decode(bytes);
     } catch {
-      return expect(changes).not.toEqual([]);
+      return void expect(changes).not.toEqual([]);
     }
     expect(decoded.requests.reduce((items, { tags }) => items + 1 + tags.length, 0)).toBeLessThanOrEqual(limit);
   });
