@@ -3,6 +3,7 @@
  * in turn and comes back on another port. The first quarter is for the caches to fill. Needs Linux's /proc.
  */
 import { randomBytes } from "node:crypto";
+import { once } from "node:events";
 import { readdirSync } from "node:fs";
 import { setTimeout as sleep } from "node:timers/promises";
 import { parseArgs } from "node:util";
@@ -52,6 +53,7 @@ const steady = cluster.members.filter((member) => member !== restless);
 const samples: Sample[][] = [];
 const traffic = new Traffic();
 const end = AbortSignal.timeout(minutes * 60_000);
+const ended = once(end, "abort");
 let restarts = 0;
 
 async function every(intervalMs: number, act: () => Promise<unknown>): Promise<void> {
@@ -64,7 +66,7 @@ try {
     every(SAMPLE_MS, async () => samples.push(await Promise.all(steady.map(sample)))),
     every(CHURN_MS, async () => {
       if (restarts++ % 2 === 1) await restless.kill();
-      await cluster.restart(restless, { port: await freePort() });
+      await Promise.race([cluster.restart(restless, { port: await freePort() }), ended]);
       console.error(`${restarts} restarts: ${samples.at(-1)?.map(({ resident }) => inMiB(resident)).join(", ")}`);
     }),
   ]);

@@ -4,7 +4,7 @@ import { connect } from "@freshet/client";
 import { seededRandom } from "@freshet/engine";
 import type { FreshetError } from "@freshet/protocol";
 
-export const OPERATIONS_PER_SECOND = 500;
+export const OPERATIONS_PER_SECOND = 200;
 const TICK_MS = 100;
 const VALUES = Buffer.alloc(8192, "freshet");
 

@@ -7,7 +7,7 @@ import { createHost } from "@freshet/runtime";
 import { guardOf } from "@freshet/runtime/admission/guarded-call";
 import { CAPACITY } from "@freshet/runtime/admission/capacity";
 import { status } from "@grpc/grpc-js";
-import { expect, onTestFinished, test } from "vitest";
+import { expect, onTestFinished, test, vi } from "vitest";
 import { parseMetrics, sumOf } from "../support/metrics.js";
 import { frame, openCall } from "../support/raw-grpc.js";
 import { waitFor } from "../support/wait-for.js";
@@ -142,6 +142,26 @@ test("a request whose deadline has passed never reaches its handler", async () =
   const ending = await attempt(connect(), HOLD, Buffer.of(8, 1), { "grpc-timeout": "0m" });
   await until("freshet_open_calls", (open) => open === 0);
   expect([ending.code, calls]).toEqual([status.DEADLINE_EXCEEDED, []]);
+});
+
+test("a call that comes past a turn's share of work waits in line, and health does not", async () => {
+  const { connect, calls } = await startHost({});
+  const over = connect();
+  openCall(over, STREAM);
+  await waitFor("the stream", () => calls.length === 1);
+  const { workload } = guardOf(calls[0]).ledger;
+  let isBusy = true;
+  const hog = () => {
+    if (!isBusy) return;
+    workload.spend(CAPACITY.workPerTurn);
+    workload.wait(hog);
+  };
+  hog();
+  const wait = vi.spyOn(workload, "wait");
+  const others = () => wait.mock.calls.filter(([resume]) => resume !== hog).length;
+  onTestFinished(() => void (isBusy = false));
+  expect([(await attempt(over, HEALTH)).code, others()]).toEqual([status.OK, 0]);
+  expect([(await attempt(over, LARGE)).code, others()]).toEqual([status.OK, 1]);
 });
 
 test("an overloaded member sheds calls, answers health, and recovers", async () => {

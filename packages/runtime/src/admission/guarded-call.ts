@@ -58,6 +58,9 @@ export class GuardedCall extends ServerInterceptingCall {
   #delivered = 0;
   #heldBytes = 0;
   #requests: Duplex | undefined;
+  /** For a call with one request: that request and the place in line, until it is handled. */
+  #request: Buffer | undefined;
+  #turn: (() => void) | undefined;
   #isReadWanted = false;
   #isFirstRequest = true;
   #isAwaited = false;
@@ -157,6 +160,7 @@ export class GuardedCall extends ServerInterceptingCall {
       this.hold(-this.#heldBytes);
       this.#isClosed = true;
       this.#setAwaited(false);
+      if (this.#turn) ledger.workload.forget(this.#turn);
       ledger.close(account, isStream);
     });
     return true;
@@ -186,9 +190,34 @@ export class GuardedCall extends ServerInterceptingCall {
     const charge = bytes.length + MESSAGE_OVERHEAD_BYTES;
     this.hold(charge - this.#charges[this.#delivered]);
     this.#charges[this.#delivered++] = charge;
+    if (this.#context.method.requestStream) return this.#pass(bytes, listener);
+    if (this.#request) return void this.#refuse(invalid("the call takes one request"), "message");
+    this.#request = bytes;
+    this.#call.startRead();
+  }
+
+  /** A call with one request is decoded and handled in one go, when it has its turn. */
+  #finishRequests(listener: Listener): void {
+    const { workload } = this.ledger;
+    const request = this.#request;
+    if (this.#isRefused || this.#isClosed) return;
+    if (!request) return listener.onReceiveHalfClose();
+    const run = (): void => {
+      this.#request = this.#turn = undefined;
+      this.#setAwaited(false);
+      workload.runCall(request.length, () => {
+        this.#pass(request, listener);
+        if (!this.#isRefused) listener.onReceiveHalfClose();
+      });
+    };
+    if (workload.hasRoom || !this.#isAwaited) run();
+    else workload.wait((this.#turn = run));
+  }
+
+  #pass(bytes: Buffer, listener: Listener): void {
     const deadline = Number(this.getDeadline());
     if (deadline !== Infinity && deadline <= Date.now()) {
-      const late = new FreshetError("DEADLINE_EXCEEDED", "the deadline passed before the request was read");
+      const late = new FreshetError("DEADLINE_EXCEEDED", "the deadline passed before the call had its turn");
       return void this.#refuse(late, "deadline");
     }
     const request = this.#decode(bytes);
@@ -199,12 +228,6 @@ export class GuardedCall extends ServerInterceptingCall {
     }
     this.#isFirstRequest = false;
     listener.onReceiveMessage(request);
-  }
-
-  /** This is when the handler of a call with one request runs. */
-  #finishRequests(listener: Listener): void {
-    this.#setAwaited(false);
-    if (!this.#isRefused) this.ledger.workload.runCall(this.#heldBytes, () => listener.onReceiveHalfClose());
   }
 
   #setAwaited(isAwaited: boolean): void {

@@ -2,10 +2,10 @@
  * Shares out a member's one thread, so that health checks, timers and other members are heard however much
  * callers send.
  *
- * A stream past the turn's share of work waits in line, and flow control passes the wait on to its caller:
- * refusing its operations one by one would cost more than serving them. New calls cannot be held back like that.
- * Left to queue they would all be served just too late, so one is shed when the work ahead of it would take too
- * much of its deadline.
+ * Whatever comes past a turn's share of work waits in one line. Flow control passes a stream's wait on to its
+ * caller, which is cheaper than refusing its operations one by one. Nothing holds new calls back like that. Left
+ * to queue they would all be served just too late, so one is shed when the work ahead of it would take too much
+ * of its deadline.
  */
 import { DEFAULT_TIMEOUT_MS } from "@freshet/protocol";
 import type { Capacity } from "./capacity.js";
@@ -16,11 +16,11 @@ export const WORK = { call: 64, pipelineBatch: 16, unaryBatchOperation: 4, perBy
 const BUSY_MS = 1000;
 
 export class Workload {
-  /** Calls that have been admitted, and whose request has yet to be read. */
+  /** Calls that have been admitted, and whose handler has yet to run. */
   awaitedCalls = 0;
   readonly #capacity: Capacity;
   readonly #now: () => number;
-  /** A stream is here at most once, so the limit on calls bounds it. */
+  /** A call is here at most once, so the limit on calls bounds it. */
   readonly #line = new Set<() => void>();
   /** Not reset until a share is used up, so that a quiet member schedules nothing. */
   #work = 0;
@@ -63,6 +63,10 @@ export class Workload {
   /** Only for when there is no room. */
   wait(resume: () => void): void {
     this.#line.add(resume);
+  }
+
+  forget(resume: () => void): void {
+    this.#line.delete(resume);
   }
 
   #endTurnSoon(): void {
