@@ -24,7 +24,9 @@ const keys = Array.from({ length: BATCH_KEYS }, (_, n) => `key:${n}`);
 function instanceOf(session: ClientHttp2Session): Promise<string> {
   const { path, responseDeserialize } = CacheService.watchTopology;
   const watch = openCall(session, path).end(frame(Buffer.alloc(0)));
-  return new Promise((resolve) => onMessages(watch, (bytes) => resolve(responseDeserialize(bytes).nodes[0].instance)));
+  return new Promise((resolve) =>
+    onMessages(watch, (bytes) => resolve(responseDeserialize(bytes).nodes[0].instance)),
+  );
 }
 
 /** Asks for a gigabyte of values on streams and another in calls, and reads none of it. */
@@ -40,7 +42,9 @@ async function run(makeCaller: typeof load.pipelineCaller): Promise<Record<strin
   const cluster = await startCluster({ nodes: 1, config: { memory: `${MEMORY_BYTES}B` } });
   const [{ address, pid = 0, httpUrl }] = cluster.nodes;
   const cache = await connect(address);
-  const sessions = await Promise.all(Array.from({ length: CONNECTIONS + 1 }, () => load.openSession(address)));
+  const sessions = await Promise.all(
+    Array.from({ length: CONNECTIONS + 1 }, () => load.openSession(address)),
+  );
   const probes: Probe[] = [];
   try {
     await Promise.all(keys.map((key) => cache.set(key, Buffer.alloc(load.VALUE_BYTES))));
@@ -98,4 +102,8 @@ async function run(makeCaller: typeof load.pipelineCaller): Promise<Record<strin
 
 const [streams, calls] = [await run(load.pipelineCaller), await run(load.unaryCaller)];
 const rows = Object.keys(streams).map((name) => [name, streams[name], calls[name]]);
-await publish("docs/security.md", "overload", `${table(["", "Pipeline", "BatchGet"], rows)}\n\n${hardware()}`);
+await publish(
+  "docs/security.md",
+  "overload",
+  `${table(["", "Pipeline", "BatchGet"], rows)}\n\n${hardware()}`,
+);

@@ -26,7 +26,8 @@ export async function offer(
   const counts = { offered: 0, useful: 0, late: 0, refused: 0, held: 0 };
   const count = (fate: Fate): void => void counts[fate]++;
   for (let elapsedMs = 0; elapsedMs < durationMs; elapsedMs = performance.now() - startedMs) {
-    while (counts.offered < (perSecond * elapsedMs) / 1000) callers[counts.offered++ % callers.length].send(count);
+    while (counts.offered < (perSecond * elapsedMs) / 1000)
+      callers[counts.offered++ % callers.length].send(count);
     await sleep(2);
   }
   const seconds = (performance.now() - startedMs) / 1000;
@@ -79,7 +80,11 @@ export class Probe {
     while (!this.isStopped) {
       const startedMs = performance.now();
       const [{ status }] = await Promise.allSettled([call()]);
-      this.timings.push({ startedMs, tookMs: performance.now() - startedMs, hasFailed: status === "rejected" });
+      this.timings.push({
+        startedMs,
+        tookMs: performance.now() - startedMs,
+        hasFailed: status === "rejected",
+      });
       await sleep(20);
     }
   }

@@ -18,7 +18,9 @@ const CHURN_MS = 30_000;
 /** From the second quarter to the last. */
 const MOST_GROWTH = { residentShare: 0.1, descriptors: 3 };
 
-const { values } = parseArgs({ options: { minutes: { type: "string", default: "20" }, write: { type: "boolean" } } });
+const { values } = parseArgs({
+  options: { minutes: { type: "string", default: "20" }, write: { type: "boolean" } },
+});
 const minutes = Number(values.minutes);
 if (!(minutes >= 1 && minutes <= 1440)) throw new Error("--minutes must be from 1 to 1440");
 
@@ -31,7 +33,11 @@ interface Sample {
 async function sample(member: MemberProcess): Promise<Sample> {
   const pid = member.pid ?? 0;
   const descriptors = readdirSync(`/proc/${pid}/fd`).length;
-  return { resident: residentBytes(pid), descriptors, heap: await member.metric("freshet_process_heap_bytes") };
+  return {
+    resident: residentBytes(pid),
+    descriptors,
+    heap: await member.metric("freshet_process_heap_bytes"),
+  };
 }
 
 const origin = await startHttpOrigin((request, response) => {
@@ -67,7 +73,12 @@ try {
     every(CHURN_MS, async () => {
       if (restarts++ % 2 === 1) await restless.kill();
       await Promise.race([cluster.restart(restless, { port: await freePort() }), ended]);
-      console.error(`${restarts} restarts: ${samples.at(-1)?.map(({ resident }) => inMiB(resident)).join(", ")}`);
+      console.error(
+        `${restarts} restarts: ${samples
+          .at(-1)
+          ?.map(({ resident }) => inMiB(resident))
+          .join(", ")}`,
+      );
     }),
   ]);
 } finally {
@@ -88,7 +99,13 @@ const rows = steady.map(({ name }, index) => {
     resident[2] <= resident[0] * (1 + MOST_GROWTH.residentShare) &&
     descriptors[2] <= descriptors[0] + MOST_GROWTH.descriptors;
   if (!isFlat) process.exitCode = 1;
-  return [name, resident.map(inMiB).join(", "), heap.map(inMiB).join(", "), descriptors.join(", "), isFlat ? "yes" : "no"];
+  return [
+    name,
+    resident.map(inMiB).join(", "),
+    heap.map(inMiB).join(", "),
+    descriptors.join(", "),
+    isFlat ? "yes" : "no",
+  ];
 });
 const failures = [...traffic.failures].map(([code, count]) => `${count} ${code}`).join(", ") || "none";
 await publish(

@@ -18,7 +18,8 @@ const [HOLD, LARGE, STREAM] = ["Hold", "Large", "Stream"].map((name) => `/freshe
 const HEALTH = "/grpc.health.v1.Health/Check";
 const exhausted = (text) => ({ code: status.RESOURCE_EXHAUSTED, message: expect.stringContaining(text) });
 
-const messageOf = (bytes) => SetRequest.encode(SetRequest.fromPartial({ value: Buffer.alloc(bytes) })).finish();
+const messageOf = (bytes) =>
+  SetRequest.encode(SetRequest.fromPartial({ value: Buffer.alloc(bytes) })).finish();
 
 async function startHost(capacity) {
   const host = createHost("node", await quietConfig(), { ...CAPACITY, ...capacity });

@@ -12,13 +12,18 @@ async function startHost(values) {
   return (path, headers = {}, method = "GET") =>
     new Promise((resolve, reject) => {
       const options = { host: "127.0.0.1", port: host.config.port + 2, path, headers, method };
-      request(options, (response) => resolve(response.resume().statusCode)).on("error", reject).end();
+      request(options, (response) => resolve(response.resume().statusCode))
+        .on("error", reject)
+        .end();
     });
 }
 
 test("a route needs a token unless it is marked public, and a write token to change anything", async () => {
   const ask = await startHost(authenticated);
-  const callers = [{}, ...["not-the-token-of-anyone", TOKENS.tenant, TOKENS.reader, TOKENS.writer].map(bearer)];
+  const callers = [
+    {},
+    ...["not-the-token-of-anyone", TOKENS.tenant, TOKENS.reader, TOKENS.writer].map(bearer),
+  ];
   const statuses = (path, method?) => Promise.all(callers.map((headers) => ask(path, headers, method)));
   for (const path of ["/page", "/healthz"]) expect(await statuses(path)).toEqual([200, 200, 200, 200, 200]);
   for (const path of ["/data/x", "/page/../data/x", "/metrics"]) {

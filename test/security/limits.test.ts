@@ -57,9 +57,15 @@ test.each([
   ["batchGet", Buffer.alloc(4 * MiB, Buffer.of(0x0a, 0)), "too many fields; the limit is 500000"],
   ["set", Buffer.alloc(4 * MiB, Buffer.of(0x2a, 0)), "too many fields"],
   // One request of 2 MiB that is all empty tags.
-  ["batchSet", Buffer.concat([Buffer.of(0x0a, 0x80, 0x80, 0x80, 1), Buffer.alloc(2 * MiB, Buffer.of(0x2a, 0))]), "too many fields"],
+  [
+    "batchSet",
+    Buffer.concat([Buffer.of(0x0a, 0x80, 0x80, 0x80, 1), Buffer.alloc(2 * MiB, Buffer.of(0x2a, 0))]),
+    "too many fields",
+  ],
 ])("%s refuses by name (%#)", async (method, message, cause) => {
-  expect(await attempt(session(node.host.address), CacheService[method].path, message)).toEqual(refusal(cause));
+  expect(await attempt(session(node.host.address), CacheService[method].path, message)).toEqual(
+    refusal(cause),
+  );
 });
 
 test("a router holds a bounded amount for a caller that never reads, and serves others", async () => {
@@ -73,7 +79,9 @@ test("a router holds a bounded amount for a caller that never reads, and serves 
   expect(await metricOf(router, "freshet_queued_bytes")).toBeLessThan(68 * MiB);
   const seen = failuresOn(stream);
   await waitFor("every answer", () => seen.answers === 80);
-  expect(new Set(seen.failures)).toEqual(new Set([expect.stringContaining(`the limit is ${64 * MiB} queued`)]));
+  expect(new Set(seen.failures)).toEqual(
+    new Set([expect.stringContaining(`the limit is ${64 * MiB} queued`)]),
+  );
 });
 
 test("operations whose deadline passes while their stream waits are dropped", async () => {
@@ -86,5 +94,7 @@ test("operations whose deadline passes while their stream waits are dropped", as
   await waitFor("the deadline", () => performance.now() > lateMs);
   const seen = failuresOn(stream);
   await waitFor("every answer", () => seen.answers === 20);
-  expect(seen.failures.filter((message) => /before the operation had its turn/.test(message)).length).toBeGreaterThan(15);
+  expect(
+    seen.failures.filter((message) => /before the operation had its turn/.test(message)).length,
+  ).toBeGreaterThan(15);
 });

@@ -51,7 +51,12 @@ test.each([
 
 test("the HTTP port answers probes without a certificate, and nothing else", async () => {
   const ca = first.cert;
-  const asked = [["/readyz", {}], ["/metrics", {}], ["/metrics", stranger], ["/metrics", caller]];
+  const asked = [
+    ["/readyz", {}],
+    ["/metrics", {}],
+    ["/metrics", stranger],
+    ["/metrics", caller],
+  ];
   const statuses = await Promise.all(asked.map(([path, pair]) => httpStatus(path, { ca, ...pair })));
   expect(statuses).toEqual([200, 401, 401, 200]);
 });
@@ -61,7 +66,9 @@ test("the command connects with its flags, and says what is wrong without them",
   const pair = ["--tls-cert", file("caller.pem", caller.cert), "--tls-key", file("caller.key", caller.key)];
   const [right, distrustful] = await Promise.all([status("--tls-ca", tls.ca, ...pair), status(...pair)]);
   expect(right).toMatchObject({ code: 0, stdout: expect.stringContaining(router.host.address) });
-  expect(distrustful.stderr).toMatch(/TLS with \S+ failed: self.signed certificate; check the --tls flags\n$/);
+  expect(distrustful.stderr).toMatch(
+    /TLS with \S+ failed: self.signed certificate; check the --tls flags\n$/,
+  );
 });
 
 test("new files take effect on both ports and between members, and open connections live on", async () => {

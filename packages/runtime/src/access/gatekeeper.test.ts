@@ -52,5 +52,7 @@ test("two tokens under one name both count, and a method with no rule asks for t
     expect(admit("/freshet.v1.Cache/Get", token)).toEqual({ mayWrite: false });
   }
   expect(admit("/freshet.v1.Cache/Later", TOKEN)).toMatchObject({ message: "the token is read-only" });
-  expect(admit("/later.Service/Get", TOKEN)).toMatchObject({ message: expect.stringMatching("only members") });
+  expect(admit("/later.Service/Get", TOKEN)).toMatchObject({
+    message: expect.stringMatching("only members"),
+  });
 });

@@ -20,12 +20,20 @@ async function meet(secret, accepted, address = ADDRESS) {
   const heard = [];
   callee.prependListener("data", (bytes) => heard.push(bytes));
   const checked = checkMembership(callee, accepted, ADDRESS).finally(() => callee.end());
-  const outcomes = await Promise.allSettled([proveMembership(caller.on("error", () => {}), secret, address), checked]);
+  const outcomes = await Promise.allSettled([
+    proveMembership(
+      caller.on("error", () => {}),
+      secret,
+      address,
+    ),
+    checked,
+  ]);
   return { outcome: outcomes.map(({ status }) => status).join(), heard: Buffer.concat(heard) };
 }
 
 test("either of two secrets is accepted, and another is not", async () => {
-  for (const secret of [OLD, NEW]) expect((await meet(secret, [NEW, OLD])).outcome).toBe("fulfilled,fulfilled");
+  for (const secret of [OLD, NEW])
+    expect((await meet(secret, [NEW, OLD])).outcome).toBe("fulfilled,fulfilled");
   expect((await meet(OLD, [NEW])).outcome).toBe("rejected,rejected");
 });
 

@@ -65,7 +65,9 @@ function prover(
 
 /** Node aborts the process if HTTP/2 takes over a socket while an earlier write is still under way. */
 function write(socket: Socket, bytes: Buffer): Promise<void> {
-  return new Promise((resolve, reject) => socket.write(bytes, (error) => (error ? reject(error) : resolve())));
+  return new Promise((resolve, reject) =>
+    socket.write(bytes, (error) => (error ? reject(error) : resolve())),
+  );
 }
 
 function read(socket: Socket, length: number): Promise<Buffer> {

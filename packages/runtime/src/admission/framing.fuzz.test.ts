@@ -38,7 +38,9 @@ test("a message that passes the count never decodes to more items than the limit
     } catch {
       return void expect(changes).not.toEqual([]);
     }
-    expect(decoded.requests.reduce((items, { tags }) => items + 1 + tags.length, 0)).toBeLessThanOrEqual(limit);
+    expect(decoded.requests.reduce((items, { tags }) => items + 1 + tags.length, 0)).toBeLessThanOrEqual(
+      limit,
+    );
   });
   fc.assert(property, runs);
 });

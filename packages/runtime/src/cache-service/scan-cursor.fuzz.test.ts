@@ -24,7 +24,10 @@ test("any other text is refused by name, or stands for a place that can be asked
     try {
       parsed = parseCursor(text.slice(0, at) + inserted + text.slice(at + cut));
     } catch (error) {
-      return void expect(error).toMatchObject({ code: "INVALID_ARGUMENT", message: expect.stringMatching("cursor") });
+      return void expect(error).toMatchObject({
+        code: "INVALID_ARGUMENT",
+        message: expect.stringMatching("cursor"),
+      });
     }
     expect([parsed.node, parsed.position].every((n) => Number.isSafeInteger(n) && n >= 0)).toBe(true);
   });
