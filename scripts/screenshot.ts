@@ -22,7 +22,7 @@ const popular = (count: number): string => String(Math.floor(count ** Math.rando
 
 let running = 0;
 const origin = await startGrpcOrigin(async () => {
-  await sleep(12 + 2 * running++ + 8 * Math.random());
+  await sleep(40 + 3 * running++ + 10 * Math.random());
   running--;
   return { found: true, value };
 });
@@ -31,9 +31,9 @@ const cluster = await startCluster({
   refreshers: 1,
   config: {
     cluster: "demo",
-    memory: "16MiB",
+    memory: "8MiB",
     console: { jaegerUrl: "http://127.0.0.1:16686" },
-    origins: { search: { ...origin.config, maxQps: 120, latency: { low: "50ms", high: "90ms" } } },
+    origins: { search: { ...origin.config, maxQps: 100, latency: { low: "90ms", high: "140ms" } } },
     namespaces: { results: { origin: "search", ttl: "20s" }, pages: { ttl: "5m" } },
   },
 });
@@ -42,15 +42,20 @@ try {
   await page.goto(cluster.routers[0].httpUrl);
   const cache = await connect(cluster.address);
   const [results, pages] = [cache.namespace("results"), cache.namespace("pages")];
-  const search = (): Promise<unknown> => results.fetch(popular(2500));
-  const view = async (key = popular(40_000)): Promise<unknown> =>
-    (await pages.get(key)) ?? pages.set(key, value);
+  const search = (): Promise<unknown> => results.fetch(popular(900));
+  const view = async (key: string): Promise<unknown> => (await pages.get(key)) ?? pages.set(key, value);
 
   const startMs = performance.now();
   for (let atMs = 0; atMs < 1000 * Number(flags.seconds); atMs = performance.now() - startMs) {
     const count = Math.round(20 + 8 * Math.sin(atMs / 12_000));
-    const requests = Array.from({ length: count }, () => [search(), view(), view()]);
-    await Promise.allSettled([...requests.flat(), sleep(STEP_MS)]);
+    // Some pages are always in demand, and some only while they are new.
+    const requests = Array.from({ length: count }, () => [
+      search(),
+      view(popular(8000)),
+      view(`news/${Math.floor(atMs / 20 - 500 * Math.random())}`),
+    ]);
+    void Promise.allSettled(requests.flat());
+    await sleep(STEP_MS);
   }
   await page.screenshot({ path: `${root}docs/images/console.png`, fullPage: true });
   if (flags.also) {

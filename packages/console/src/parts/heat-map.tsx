@@ -21,7 +21,7 @@ export function HeatMap({ grid }: Pick<OriginOverview, "grid">): VNode {
       </figcaption>
       <p class="lead">
         <strong>{formatCount(total)}</strong>
-        <span class="key cell teal">followed</span>
+        <span class="key cell teal">entries</span>
       </p>
       <p class="legend">
         <span class="key cell amber">

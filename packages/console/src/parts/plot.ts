@@ -24,7 +24,8 @@ export interface Plot {
 }
 
 export const PLOT_HEIGHT = 116;
-const FONT = "11px system-ui, sans-serif";
+const FONT = "11px Inter, system-ui, sans-serif";
+const HALF_A_LABEL_WIDTH = 24;
 const LEAST_SPAN_SECONDS = 60;
 /** Moments further apart than this have a time between them of which nothing is known. */
 const GAP_MS = 45_000;
@@ -46,7 +47,7 @@ export function optionsOf(plot: Plot, width: number, onHover: (atMs?: number) =>
   const { lines, band, isShare } = plot;
   const axis: uPlot.Axis = { stroke: paint("muted"), font: FONT, ticks: { show: false }, gap: 6 };
   const edge: uPlot.Series = { stroke: "transparent", points: { show: false } };
-  const tick = (value: number): string => (isShare ? `${100 * value}%` : plot.format(value));
+  const tick = (value: number): string => (value === 0 ? "0" : plot.format(value).replace(".0%", "%"));
   return {
     width,
     height: PLOT_HEIGHT,
@@ -59,11 +60,11 @@ export function optionsOf(plot: Plot, width: number, onHover: (atMs?: number) =>
       y: { range: (_, __, most) => [0, isShare ? 1 : most * 1.15 || 1] },
     },
     axes: [
-      { ...axis, size: 22, space: 84, grid: { show: false }, values: timeLabels },
+      { ...axis, size: 22, space: 72, grid: { show: false }, values: timeLabels },
       {
         ...axis,
-        size: 56,
-        space: 26,
+        size: 52,
+        space: 22,
         grid: { stroke: paint("line"), width: 1 },
         values: (_, values) => values.map(tick),
         ...(isShare && { splits: [0, 0.5, 1] }),
@@ -89,6 +90,11 @@ function paint(name: string, alpha = ""): () => string {
   return () => getComputedStyle(document.body).getPropertyValue(`--${name}`).trim() + alpha;
 }
 
-function timeLabels(_: uPlot, seconds: number[], __: number, ___: number, stepSeconds: number): string[] {
-  return seconds.map((each) => new Date(each * 1000).toTimeString().slice(0, stepSeconds < 60 ? 8 : 5));
+/** A label that the right edge would cut is left out. */
+function timeLabels(chart: uPlot, ticks: number[], _: number, __: number, stepSeconds: number): string[] {
+  const fits = (seconds: number): boolean =>
+    chart.valToPos(seconds, "x") < chart.bbox.width / devicePixelRatio - HALF_A_LABEL_WIDTH;
+  return ticks.map((seconds) =>
+    fits(seconds) ? new Date(seconds * 1000).toTimeString().slice(0, stepSeconds < 60 ? 8 : 5) : "",
+  );
 }

@@ -16,10 +16,9 @@ export function Window({ now, history }: Overview): VNode {
       <div class="card">
         <Chart
           {...{ now, history }}
-          title="Window: larger favours recent keys, smaller frequent ones"
+          title="Window: a larger one favours recent keys"
           empty={now ? "This eviction policy has no window" : "No figures yet"}
           format={formatShare}
-          isShare
           lines={[{ label: "of memory", colour: "teal", read: ({ window }) => window?.mean }]}
           band={{
             label: "across nodes",
@@ -47,7 +46,7 @@ export function Memory({ estimates, members }: Overview): VNode {
     </>
   ) : (
     <>
-      <strong>No.</strong> {gainAt(0.5) > -LEAST_GAIN ? "Even half would do." : "But less would cost hits."}
+      <strong>No.</strong> {gainAt(0.5) > -LEAST_GAIN ? "Even half would do, so far." : "But less would cost hits."}
     </>
   );
   return (
@@ -68,7 +67,7 @@ export function Memory({ estimates, members }: Overview): VNode {
                   <Meter share={hitRatio}>{formatShare(hitRatio)}</Meter>
                 </dd>
                 <dd class="aside">
-                  {scale !== 1 && `${gainAt(scale) < 0 ? "−" : "+"}${points(gainAt(scale))}`}
+                  {scale !== 1 && change(gainAt(scale))}
                 </dd>
               </div>
             ))}
@@ -81,6 +80,10 @@ export function Memory({ estimates, members }: Overview): VNode {
 
 function hitRatioAt(estimates: readonly Estimate[], scale: number): number {
   return estimates.find((estimate) => estimate.scale === scale)?.hitRatio ?? 0;
+}
+
+function change(gain: number): string {
+  return Math.abs(gain) < 0.0005 ? "the same" : `${gain < 0 ? "−" : "+"}${points(gain)}`;
 }
 
 function points(gain: number): string {

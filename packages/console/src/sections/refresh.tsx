@@ -21,7 +21,10 @@ function answerOf({ origins, members, now }: Overview): VNode | string {
   if (origins.length === 0) return "Nothing: the config lists no origins.";
   if (!members.some(({ isCoordinating }) => isCoordinating)) return "Nothing: no refresher is coordinating.";
   const { refreshesPerSecond, userLoadsPerSecond } = now.all;
-  if (refreshesPerSecond === 0) return "Nothing at the moment.";
+  if (refreshesPerSecond === 0) {
+    const hasRoom = now.origins.some(({ targetPerSecond = 0, userLoadsPerSecond: used }) => targetPerSecond > used);
+    return hasRoom ? "Nothing: no entry is due." : "Nothing: no origin has capacity to spare.";
+  }
   return (
     <>
       <strong>Reloading {formatCount(refreshesPerSecond)} entries a second</strong>, while users cause{" "}
