@@ -34,15 +34,15 @@ export async function up({ nodes, config: file, ...flags }: UpOptions): Promise<
     return launch(member, { ...flags, config: file, join: seeds.join(","), siblings: others.join(",") });
   });
   try {
-    await Promise.race([stopped, run(members)]);
+    await Promise.race([stopped, run(members, config.tls ? "https" : "http")]);
   } finally {
     await Promise.all(members.map(stop));
   }
 }
 
-async function run(members: readonly LocalMember[]): Promise<never> {
+async function run(members: readonly LocalMember[], scheme: string): Promise<never> {
   await Promise.all(members.map(({ ready }) => ready));
-  announce(members);
+  announce(members, scheme);
   // The others stay up, since stopping a member to see what happens is one use of a local cluster.
   await Promise.all(
     members.map(async ({ name, child, exited }) => {
@@ -75,11 +75,12 @@ async function stop({ child, exited }: LocalMember): Promise<void> {
   await exited;
 }
 
-function announce(members: readonly LocalMember[]): void {
+function announce(members: readonly LocalMember[], scheme: string): void {
   const rows = members.map(({ name, address, child }) => {
     const { host, port = 0 } = parseAddress(address);
-    return [name, address, `http://${formatAddress(host, port + HTTP_PORT_OFFSET)}`, String(child.pid)];
+    return [name, address, `${scheme}://${formatAddress(host, port + HTTP_PORT_OFFSET)}`, String(child.pid)];
   });
   console.log(table(["MEMBER", "GRPC", "HTTP", "PID"], rows));
-  console.log(`\nThe cluster is ready at ${members[0].address}. Ctrl-C stops it.`);
+  console.log(`\nThe console is at ${rows[0][2]}`);
+  console.log(`The cluster is ready at ${members[0].address}. Ctrl-C stops it.`);
 }

@@ -43,7 +43,7 @@ export function Chart({ title, history, now, empty, ...plot }: ChartProps): VNod
   const isEmpty = history.every((moment) => lead.read(moment) === undefined);
   const [low, high] = band?.edges.map((read) => shown && read(shown)) ?? [];
   return (
-    <figure class="chart" aria-label={title}>
+    <figure class={isEmpty ? "chart is-empty" : "chart"} aria-label={title}>
       <figcaption>
         <h3>{title}</h3>
         {hovered && <time>{new Date(hovered.atMs).toLocaleTimeString()}</time>}
@@ -64,7 +64,7 @@ export function Chart({ title, history, now, empty, ...plot }: ChartProps): VNod
           </span>
         )}
       </p>
-      <div class={isEmpty ? "plot is-empty" : "plot"}>
+      <div class="plot">
         <div ref={frame} />
         {isEmpty && <p>{empty}</p>}
       </div>

@@ -56,7 +56,7 @@ export function optionsOf(plot: Plot, width: number, onHover: (atMs?: number) =>
     cursor: { y: false, points: { show: false }, drag: { x: false }, sync: { key: "time" } },
     hooks: { setCursor: [({ cursor: { idx }, data }) => onHover(data[0][idx ?? -1] * 1000 || undefined)] },
     scales: {
-      x: { range: (_, least, most) => [Math.min(least, most - LEAST_SPAN_SECONDS), most] },
+      x: { range: ({ data }) => timeRange(data[0] ?? []) },
       y: { range: (_, __, most) => [0, isShare ? 1 : most * 1.15 || 1] },
     },
     axes: [
@@ -83,6 +83,13 @@ export function optionsOf(plot: Plot, width: number, onHover: (atMs?: number) =>
     ],
     bands: band ? [{ series: [lines.length + 2, lines.length + 1], fill: paint("grey", "30") }] : [],
   };
+}
+
+/** From the data, because uPlot would stretch a single moment over years. */
+function timeRange(seconds: ArrayLike<number>): uPlot.Range.MinMax {
+  if (seconds.length === 0) return [0, LEAST_SPAN_SECONDS];
+  const last = seconds[seconds.length - 1];
+  return [Math.min(seconds[0], last - LEAST_SPAN_SECONDS), last];
 }
 
 /** A canvas knows no style sheet, so the colour is looked up at each drawing. */

@@ -11,9 +11,12 @@ export function TokenForm({ reason, hasToken, setToken }: Session & { readonly r
       }}
     >
       <h2>{hasToken ? "That token was refused" : "This cluster is guarded"}</h2>
-      <p role="alert">
-        The router says: <bdi>{reason}</bdi>
-      </p>
+      {/* That a token is needed goes without saying. Any other reason may be one that no token mends. */}
+      {!reason.startsWith("a token is needed") && (
+        <p role="alert">
+          The router says: <bdi>{reason}</bdi>
+        </p>
+      )}
       <label for="token">A token that may read every namespace</label>
       {/* A header can carry nothing but printable ASCII. */}
       <input id="token" name="token" type="password" pattern=" *[!-~]+ *" autocomplete="off" required />

@@ -46,7 +46,8 @@ export function Memory({ estimates, members }: Overview): VNode {
     </>
   ) : (
     <>
-      <strong>No.</strong> {gainAt(0.5) > -LEAST_GAIN ? "Even half would do, so far." : "But less would cost hits."}
+      <strong>No.</strong>{" "}
+      {gainAt(0.5) > -LEAST_GAIN ? "Even half would do, so far." : "But less would cost hits."}
     </>
   );
   return (
@@ -66,9 +67,7 @@ export function Memory({ estimates, members }: Overview): VNode {
                 <dd>
                   <Meter share={hitRatio}>{formatShare(hitRatio)}</Meter>
                 </dd>
-                <dd class="aside">
-                  {scale !== 1 && change(gainAt(scale))}
-                </dd>
+                <dd class="aside">{scale !== 1 && change(gainAt(scale))}</dd>
               </div>
             ))}
           </dl>

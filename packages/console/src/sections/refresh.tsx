@@ -22,7 +22,9 @@ function answerOf({ origins, members, now }: Overview): VNode | string {
   if (!members.some(({ isCoordinating }) => isCoordinating)) return "Nothing: no refresher is coordinating.";
   const { refreshesPerSecond, userLoadsPerSecond } = now.all;
   if (refreshesPerSecond === 0) {
-    const hasRoom = now.origins.some(({ targetPerSecond = 0, userLoadsPerSecond: used }) => targetPerSecond > used);
+    const hasRoom = now.origins.some(
+      ({ targetPerSecond = 0, userLoadsPerSecond: used }) => targetPerSecond > used,
+    );
     return hasRoom ? "Nothing: no entry is due." : "Nothing: no origin has capacity to spare.";
   }
   return (

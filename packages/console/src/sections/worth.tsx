@@ -84,7 +84,12 @@ export function Worth({ now, history, savedHits }: Overview): VNode {
 function answerOf(now: Moment | undefined, savedHits: number): VNode | string {
   if (!now) return "No figures from any node yet.";
   const { hitRatio, operationsPerSecond } = now.all;
-  if (hitRatio === undefined) return "Nothing is being read. To see it work, run freshet bench.";
+  if (hitRatio === undefined)
+    return (
+      <>
+        Nothing is being read. To see it work, run <code>freshet bench</code>.
+      </>
+    );
   return (
     <>
       <strong>{formatShare(hitRatio)} of reads hit</strong>, at {formatCount(operationsPerSecond)} operations
