@@ -50,13 +50,17 @@ async function memoryHitRatio(tiered: LoneNode, plain: LoneNode): Promise<number
     return cpuMs(pid) - startMs;
   };
   for (const lone of [tiered, plain]) {
-    // Both are filled alike, and the hot keys written until the policy has let them all in.
+    // Both have overflowed and been read alike. The hot keys are written until the policy has let them all in.
     await forEach(0, ENTRIES / 5, (n) => lone.cache.set(keyOf(n), valueOf(n, VALUE_BYTES)));
+    await hitRatio(lone.cache, ENTRIES / 5, VALUE_BYTES);
     await forEach(0, 4 * HOT.keys, (n) => lone.cache.set(keyOf(ENTRIES + (n % HOT.keys)), valueOf(n, 100)));
     await round(lone);
   }
+  const diskHits = (): Promise<number> => tiered.node.metric("freshet_disk_hits_total");
+  const diskHitsBefore = await diskHits();
   const ratios: number[] = [];
   while (ratios.length < HOT.rounds) ratios.push((await round(tiered)) / (await round(plain)));
+  if ((await diskHits()) > diskHitsBefore) throw new Error("the hot keys were not all in memory");
   return median(ratios);
 }
 
@@ -77,13 +81,11 @@ async function overflow(tiered: LoneNode): Promise<string[][]> {
   const fromDisk = ((await node.metric("freshet_disk_hits_total")) - hitsBefore) / latenciesMs.length;
   const [p50, p99] = [0.5, 0.99].map((share) => `${percentile(latenciesMs, share).toFixed(2)} ms`);
   const peakBytes = residentBytes(pid, "peak");
-  const slowdown = await withNode({ memory: `${MEMORY_BYTES}B` }, (plain) => memoryHitRatio(tiered, plain));
   return [
     ["Hits on the second pass", secondPass],
     ["Peak resident memory beyond `memory`", inMiB(peakBytes - MEMORY_BYTES)],
     ["Bytes written for each byte of key and value", (writtenBytes / storedBytes).toFixed(2)],
     [`One caller's hits, ${inPercent(fromDisk)} of them from disk: p50, p99`, `${p50}, ${p99}`],
-    ["Node CPU for a hit in memory, against a node without a disk", `${slowdown.toFixed(2)}x`],
   ];
 }
 
@@ -104,8 +106,13 @@ async function restart({ cluster, node, cache }: LoneNode): Promise<string[][]> 
 
 const directory = mkdtempSync(join(tmpdir(), "freshet-disk-"));
 try {
+  const memory = `${MEMORY_BYTES}B`;
+  const slowdown = await withNode({ memory, dataDir: join(directory, "hot") }, (tiered) =>
+    withNode({ memory }, (plain) => memoryHitRatio(tiered, plain)),
+  );
   const rows = [
-    ...(await withNode({ memory: `${MEMORY_BYTES}B`, dataDir: join(directory, "overflow") }, overflow)),
+    ["Node CPU for a hit in memory, against a node without a disk", `${slowdown.toFixed(2)}x`],
+    ...(await withNode({ memory, dataDir: join(directory, "overflow") }, overflow)),
     ...(await withNode({ dataDir: join(directory, "restart") }, restart)),
   ];
   await publish("docs/storage.md", "disk", `${table(["", "Measured"], rows)}\n\n${hardware()}`);
