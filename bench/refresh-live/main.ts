@@ -9,6 +9,9 @@ import * as scenario from "./scenario.js";
 
 const { compared, coordinatorKilledAtMs, cut, endMs, maxQps, tickMs, workers } = scenario;
 
+/** The origins share this process, so once it lags, their latencies and counts mean nothing. */
+const MOST_LAG_MS = 1000;
+
 async function play(contenders: readonly Contender[]): Promise<void> {
   const startMs = performance.now();
   const until = (atMs: number): Promise<void> => sleep(startMs + atMs - performance.now());
@@ -25,6 +28,9 @@ async function play(contenders: readonly Contender[]): Promise<void> {
   const fetches: Promise<void>[] = [];
   for (const { atMs, key } of scenario.requests(1)) {
     if (startMs + atMs > performance.now()) await until(atMs);
+    const lagMs = performance.now() - startMs - atMs;
+    if (lagMs > MOST_LAG_MS)
+      throw new Error(`The requests fell ${seconds(lagMs)} behind. Use a quieter machine.`);
     for (const contender of contenders) fetches.push(contender.fetch(key, atMs));
   }
   await Promise.all([...mishaps, ...fetches]);
@@ -108,12 +114,14 @@ try {
   await Promise.all(contenders.map((contender) => contender.close()));
 }
 
+const picture =
+  "![Loads a second at the origin, for five nodes with refresh and one without](images/refresh-live.svg)";
 const columns = contenders.map(figuresOf);
 const rows = Object.keys(columns[1]).map((name) => [name, ...columns.map((column) => column[name] ?? "")]);
 await publish(
   "docs/refresh.md",
   "refresh-live",
-  `${table(["Refresh", ...setups.map(({ name }) => name)], rows)}\n\n${hardware()}`,
+  `${table(["Refresh", ...setups.map(({ name }) => name)], rows)}\n\n${hardware()}\n\n${picture}`,
 );
 if (process.argv.includes("--write")) {
   mkdirSync("docs/images", { recursive: true });
