@@ -24,8 +24,8 @@ spec:
           args: [node]
           # `memory` plus room for the runtime, connections and values in flight.
           resources:
-            requests: { cpu: "1", memory: 1536Mi }
-            limits: { memory: 1536Mi }
+            requests: { cpu: "1", memory: 2Gi }
+            limits: { memory: 2Gi }
 ---
 apiVersion: policy/v1
 kind: PodDisruptionBudget

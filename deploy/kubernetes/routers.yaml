@@ -21,7 +21,7 @@ spec:
           args: [router]
           resources:
             requests: { cpu: 500m, memory: 256Mi }
-            limits: { memory: 512Mi }
+            limits: { memory: 1Gi }
           # Keeps serving until the Service has stopped sending new connections here.
           lifecycle:
             preStop:

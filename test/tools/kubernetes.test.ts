@@ -45,7 +45,7 @@ test("the config is valid, joins through a headless service of all members, and 
   expect(seeds.spec).toMatchObject({ clusterIP: "None", publishNotReadyAddresses: true });
   expect(selected(seeds.spec.selector)).toEqual(["freshet-node", "freshet-refresher", "freshet-router"]);
   const { limits } = ofKind("StatefulSet")[0].spec.template.spec.containers[0].resources;
-  expect(parseSizeBytes(limits.memory) - config.memoryBytes).toBeGreaterThanOrEqual(parseSizeBytes("384MiB"));
+  expect(parseSizeBytes(limits.memory) - config.memoryBytes).toBeGreaterThanOrEqual(parseSizeBytes("1GiB"));
 });
 
 test("every role takes the cluster secret and the tokens from a Secret, and none is insecure", () => {
