@@ -1,7 +1,7 @@
 import { seededRandom } from "@freshet/engine";
 import { FreshetError, Kind, Outcome, slotOf } from "@freshet/protocol";
 import { afterEach, expect, it, vi } from "vitest";
-import { ELSEWHERE, SERVING, WAITING } from "./slot-table.js";
+import { ELSEWHERE, SERVING, SUSPENDED, WAITING } from "./slot-table.js";
 import { testNode } from "./testing/test-node.js";
 
 afterEach(() => void vi.useRealTimers());
@@ -148,6 +148,23 @@ it("makes a key's operations wait behind a recall, and no other key's", async ()
     { value: "new" },
     { outcome: 0 },
   ]);
+});
+
+it.each([
+  ["suspended", SUSPENDED],
+  ["lost and regained", WAITING],
+])("keeps a key's order when its slot is %s during a recall", async (_, state) => {
+  const { core, executor, send } = testNode();
+  let finish;
+  executor.tiers.push({ recall: () => (finish ? undefined : new Promise((done) => (finish = done))) });
+  send(Kind.DELETE, "k");
+  send(Kind.SET, "k", { value: "first" });
+  core.slots.update(() => state);
+  send(Kind.SET, "k", { value: "last" });
+  finish();
+  await nextTurn();
+  core.slots.update(() => SERVING);
+  expect(send(Kind.GET, "k").result.value).toBe("last");
 });
 
 it("holds a write's answer for its listeners, and when they fail asks to repeat only what is safe", async () => {

@@ -1,6 +1,6 @@
 /**
- * Runs operations on the keys that this node owns. An operation passes three gates: its slot must be served
- * here, no earlier operation on its key may be waiting, and a key that is missing from memory is first asked
+ * Runs operations on the keys that this node owns. An operation passes three gates: no earlier operation on its
+ * key may be waiting, its slot must be served here, and a key that is missing from memory is first asked
  * for wherever else it may be. Past them it runs to its answer without yielding, unless it joins a flight.
  */
 import { performance } from "node:perf_hooks";
@@ -117,10 +117,11 @@ export class Executor implements Backend {
     const isAccess = isRead(operation.kind) && nextTier === 0;
     const id = isAccess ? entries.get(space, operation) : needsEntry ? entries.peek(space, operation) : NONE;
     if (id !== NONE) operation.knownSlot = entries.store.slotOf(id);
-    if (slots.states[operation.slot] !== SERVING) return this.divert(operation);
 
+    // The key's line comes first, or an operation could get into the slot's line ahead of those in it.
     const line = this.keyLines.size === 0 ? undefined : this.keyLines.get(keyId(space, operation));
     if (line) return void room.join(line, operation);
+    if (slots.states[operation.slot] !== SERVING) return this.divert(operation);
 
     for (let tier = nextTier; id === NONE && tier < this.tiers.length && dependsOnEntry(operation); tier++) {
       const recall = this.tiers[tier].recall(space, operation);
