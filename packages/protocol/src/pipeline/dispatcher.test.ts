@@ -127,3 +127,13 @@ it("refuses what is beyond its bounds, until there is room again", () => {
   dispatcher.answered(a.tickets.shift(), YES);
   expect(send(Kind.GET, "k").result).toBeUndefined();
 });
+
+it("does not send a held write whose caller has gone, and may have overwritten it by another way", () => {
+  const { dispatcher, send, a, b } = setUp();
+  const [orphan, wanted] = [send(Kind.SET, "k"), send(Kind.SET, "k")];
+  for (const ticket of a.tickets.splice(0)) dispatcher.refused(ticket, "b");
+  vi.spyOn(orphan, "isAbandoned", "get").mockReturnValue(true);
+  vi.advanceTimersByTime(20);
+  expect(b.tickets.map((ticket) => ticket.sequence)).toEqual([1]);
+  expect([orphan.result?.code, wanted.result]).toEqual(["CANCELLED", undefined]);
+});

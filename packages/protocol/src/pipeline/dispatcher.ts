@@ -17,6 +17,7 @@ const TICK_MS = 10;
 const MAX_BACKOFF_MS = 200;
 /** Deadlines are looked at no more often than this, because a look visits every operation in flight. */
 const SWEEP_MS = 25;
+const CALLER_GONE = new FreshetError("CANCELLED", "the caller has gone");
 
 export interface DispatcherLimits {
   readonly operations: number;
@@ -169,7 +170,11 @@ export class Dispatcher implements Backend, LinkListener {
       if (this.inFlight[slot] > 0 || nowMs < notBeforeMs || !this.routes[slot]) continue;
       this.holds.delete(slot);
       tickets.sort((a, b) => a.sequence - b.sequence);
-      for (const ticket of tickets) if (!ticket.isSettled) this.route(ticket);
+      for (const ticket of tickets) {
+        // A caller that lost its stream has sent the write another way, and may have overwritten it since.
+        if (ticket.operation.isAbandoned) this.failed(ticket, CALLER_GONE);
+        else if (!ticket.isSettled) this.route(ticket);
+      }
     }
   }
 
