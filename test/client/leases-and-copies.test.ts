@@ -1,6 +1,6 @@
 import { spawn } from "node:child_process";
 import { once } from "node:events";
-import { afterAll, beforeAll, describe, expect, it, vi } from "vitest";
+import { afterAll, beforeAll, describe, expect, it, onTestFinished, vi } from "vitest";
 import { connect } from "@freshet/client";
 import { startCluster, waitFor } from "../support/cluster.js";
 
@@ -49,6 +49,28 @@ describe("getOrLoad", () => {
     held.fail(new Error("the database is down"));
     await expect(failing).rejects.toThrow("the database is down");
     expect(await waiting).toBe("second");
+  });
+
+  it.each([
+    ["aborted", (impatient) => impatient.abort()],
+    ["aborted and closed", (impatient, client) => (impatient.abort(), client.close())],
+  ])("passes the lease over waiters that have gone: %s", async (key, leave) => {
+    const [held, [first, last], impatient] = [heldLoad(), both(), new AbortController()];
+    const client = await connect(cluster.address, { direct: false });
+    onTestFinished(() => client.close());
+    const leases = client.namespace("leases", { codec: "text" });
+    const failing = first.getOrLoad(key, held.load, { leaseMs: 600_000 }).catch(() => {});
+    await held.begun;
+    const options = { leaseMs: 600_000, timeoutMs: 600_000, signal: impatient.signal };
+    const gone = [1, 2, 3].map(() => leases.getOrLoad(key, () => "never", options).catch(({ code }) => code));
+    await leases.get(key);
+    await leave(impatient, client);
+    expect(await Promise.all(gone)).toEqual(["CANCELLED", "CANCELLED", "CANCELLED"]);
+    const waiting = last.getOrLoad(key, () => "last");
+    await last.get(key);
+    held.fail(new Error("the database is down"));
+    await failing;
+    expect(await waiting).toBe("last");
   });
 
   it.each([

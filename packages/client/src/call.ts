@@ -7,6 +7,7 @@ import {
   type Dispatcher,
   endSpan,
   FreshetError,
+  Kind,
   limits,
   Operation,
   overLimit,
@@ -40,6 +41,10 @@ export class Call<Result> extends Operation {
     this.reject = reject;
   }
 
+  override get isAbandoned(): boolean {
+    return this.signal?.aborted === true;
+  }
+
   /** Copies them, so the caller may change its bytes as soon as it has the promise. Throws if they are unfit. */
   hold(key: string, value: Uint8Array): void {
     if (value.length > limits.valueBytes)
@@ -64,7 +69,10 @@ export class Call<Result> extends Operation {
       abortable.set(signal, aborts);
       signal.addEventListener("abort", () => aborts.forEach((abort) => abort()), { once: true });
     }
-    calls.set(this, () => dispatcher.failed(ticket, cancelled(signal)));
+    // The node keeps a wait for a lease in line, so the dispatcher must be there to give the lease back.
+    calls.set(this, () =>
+      this.kind === Kind.LEASE ? this.fail(cancelled(signal)) : dispatcher.failed(ticket, cancelled(signal)),
+    );
     this.signal = signal;
   }
 
@@ -83,6 +91,7 @@ export class Call<Result> extends Operation {
   fail(error: FreshetError): void {
     if (this.signal) abortable.get(this.signal)?.delete(this);
     if (this.span) endSpan(this.span, this.kind, error);
+    this.span = undefined;
     this.reject(error);
   }
 

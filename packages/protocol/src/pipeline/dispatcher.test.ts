@@ -1,8 +1,8 @@
 import fc from "fast-check";
 import { afterEach, beforeEach, expect, it, vi } from "vitest";
-import { YES } from "../answer.js";
+import { answerOf, YES } from "../answer.js";
 import { FreshetError } from "../freshet-error.js";
-import { Kind } from "../generated/freshet/v1/pipeline.js";
+import { Kind, Outcome } from "../generated/freshet/v1/pipeline.js";
 import { operation } from "../testing/recorded-operation.js";
 import { Dispatcher } from "./dispatcher.js";
 
@@ -136,4 +136,14 @@ it("does not send a held write whose caller has gone, and may have overwritten i
   vi.advanceTimersByTime(20);
   expect(b.tickets.map((ticket) => ticket.sequence)).toEqual([1]);
   expect([orphan.result?.code, wanted.result]).toEqual(["CANCELLED", undefined]);
+});
+
+it("gives back a lease whose caller has gone, and no other", () => {
+  const { dispatcher, send, a } = setUp();
+  const [orphan] = [send(Kind.LEASE, "orphan", { ttlMs: 60_000 }), send(Kind.LEASE, "wanted")];
+  vi.spyOn(orphan, "isAbandoned", "get").mockReturnValue(true);
+  for (const ticket of a.tickets.splice(0)) dispatcher.answered(ticket, answerOf(Outcome.LEASED, 7));
+  expect(
+    a.tickets.map(({ operation: { kind, key, ttlMs, options } }) => [kind, key, ttlMs, options]),
+  ).toEqual([[Kind.RENEW_LEASE, "orphan", 0, { lease: 7n }]]);
 });

@@ -9,8 +9,10 @@
 import { performance } from "node:perf_hooks";
 import type { Answer } from "../answer.js";
 import { FreshetError } from "../freshet-error.js";
+import { Outcome } from "../generated/freshet/v1/pipeline.js";
 import { type Backend, isRepeatable, mayWait, type Operation } from "../operation.js";
 import { SLOT_COUNT } from "../slot.js";
+import { LeaseReturn } from "./lease-return.js";
 import { type Link, type LinkListener, Ticket } from "./link.js";
 
 const TICK_MS = 10;
@@ -92,7 +94,7 @@ export class Dispatcher implements Backend, LinkListener {
     return this.operations === 0;
   }
 
-  /** Resolves when nothing is under way. */
+  /** Resolves when nothing that a caller still waits for is under way. */
   idle(): Promise<void> {
     return this.isIdle ? Promise.resolve() : new Promise((resolve) => this.onIdle.push(resolve));
   }
@@ -102,8 +104,11 @@ export class Dispatcher implements Backend, LinkListener {
   }
 
   answered(ticket: Ticket, answer: Answer): void {
+    const { operation } = ticket;
     this.settle(ticket);
-    ticket.operation.answer(answer);
+    if (answer.outcome === Outcome.LEASED && operation.isAbandoned)
+      this.execute(new LeaseReturn(operation, answer.version));
+    operation.answer(answer);
   }
 
   /** Also how a caller gives up an operation. */
@@ -206,6 +211,8 @@ export class Dispatcher implements Backend, LinkListener {
   private tick(): void {
     const nowMs = performance.now();
     if (nowMs >= this.sweepAtMs) this.expire(nowMs);
+    if (this.onIdle.length > 0)
+      this.sweep((ticket) => ticket.operation.isAbandoned && this.failed(ticket, CALLER_GONE));
     this.releaseHolds(nowMs);
     if (this.operations > 0) return;
     clearInterval(this.timer);
