@@ -103,6 +103,20 @@ it("finishes what is under way when it is closed, and refuses the rest", async (
   });
 });
 
+it("finishes a clear when it is closed, and returns the value of a load that outlasts it", async () => {
+  const [cache, other] = [await connect(cluster.address), await open()];
+  const text = cache.namespace("connections", { codec: "text" });
+  await text.set("doomed", "value");
+  let cleared;
+  const load = async () => {
+    cleared = text.clear().then(() => "cleared");
+    await cache.close();
+    return "computed";
+  };
+  expect([await text.getOrLoad("outlasts", load), await cleared]).toEqual(["computed", "cleared"]);
+  expect(await other.get("doomed")).toBeUndefined();
+});
+
 it("leaks nothing when clients are opened and closed, and lets the process end", async () => {
   const { stdout } = await runScript(
     `const { connect } = require("freshet-cache");

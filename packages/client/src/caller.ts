@@ -73,10 +73,11 @@ export class Caller {
     for (const [header, value] of Object.entries(span ? traceHeaders(span) : {}))
       if (value) metadata.set(header, value);
     try {
-      const response = await untilAvailable(allowedMs, (timeoutMs) => {
-        this.checkOpen(options);
-        return callUnary(connection.door, method, request, { metadata, timeoutMs, signal: options?.signal });
-      });
+      const response = await connection.keepOpenFor(
+        untilAvailable(allowedMs, (timeoutMs) =>
+          callUnary(connection.door, method, request, { metadata, timeoutMs, signal: options?.signal }),
+        ),
+      );
       span?.end();
       return response;
     } catch (error) {

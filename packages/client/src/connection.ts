@@ -44,6 +44,7 @@ export class Connection {
   private readonly isDirect: boolean;
   private readonly doors: readonly Peer[];
   private doorIndex = 0;
+  private readonly unaryCalls = new Set<Promise<unknown>>();
   private readonly nodes = new Map<string, NodePeer>();
   private topology: Topology = { nodes: [], owners: [] };
   private watch: ClientReadableStream<Topology> | undefined;
@@ -75,9 +76,15 @@ export class Connection {
     throw new FreshetError(errors[0].code, errors.map((error) => error.message).join("; "));
   }
 
+  /** Keeps the connection open until the call has ended. */
+  keepOpenFor<Result>(call: Promise<Result>): Promise<Result> {
+    this.unaryCalls.add(call);
+    return call.finally(() => this.unaryCalls.delete(call));
+  }
+
   async finish(): Promise<void> {
     this.takesCalls = false;
-    await this.dispatcher.idle();
+    await Promise.allSettled([this.dispatcher.idle(), ...this.unaryCalls]);
     this.close();
   }
 

@@ -34,7 +34,7 @@ export async function loadUnderLease<Value>(
   try {
     const value = await load();
     if (value === undefined) renew(0);
-    else await steps.store(value, reply).catch(throwIfCallersFault);
+    else if (caller.connection.takesCalls) await steps.store(value, reply).catch(throwIfCallersFault);
     return value;
   } catch (error) {
     renew(0);
