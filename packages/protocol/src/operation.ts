@@ -75,6 +75,9 @@ export abstract class Operation {
   }
 }
 
+/** Far above the W3C's limits. Options too large to forward would end a stream that other callers share. */
+const MAX_TRACE_CHARACTERS = 4096;
+
 let soundNamespace = DEFAULT_NAMESPACE;
 
 /** Names the first limit or rule that the operation breaks. */
@@ -97,7 +100,11 @@ export function checkOperation(operation: Operation): FreshetError | undefined {
   return options && checkOptions(options);
 }
 
-function checkOptions({ tags, ifAbsent, ifVersion, lease }: OperationOptions): FreshetError | undefined {
+function checkOptions(options: OperationOptions): FreshetError | undefined {
+  const { tags, ifAbsent, ifVersion, lease, traceparent = "", tracestate = "" } = options;
+  const traceCharacters = traceparent.length + tracestate.length;
+  if (traceCharacters > MAX_TRACE_CHARACTERS)
+    return overLimit("the trace context", traceCharacters, MAX_TRACE_CHARACTERS, "characters");
   if ([ifAbsent, ifVersion, lease].filter(Boolean).length > 1) {
     return invalid("a write takes one condition: if absent, if version or a lease");
   }
