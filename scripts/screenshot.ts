@@ -14,7 +14,7 @@ import { startGrpcOrigin } from "../test/support/origins.js";
 const { values: flags } = parseArgs({
   options: { seconds: { type: "string", default: "120" }, also: { type: "string" } },
 });
-const STEP_MS = 50;
+const STEP_MS = 100;
 const value = Buffer.alloc(6000, "freshet");
 
 /** Low numbers come up far more often than high ones, as popular keys do. */
@@ -34,7 +34,7 @@ const cluster = await startCluster({
     memory: "8MiB",
     console: { jaegerUrl: "http://127.0.0.1:16686" },
     origins: { search: { ...origin.config, maxQps: 100, latency: { low: "90ms", high: "140ms" } } },
-    namespaces: { results: { origin: "search", ttl: "20s" }, pages: { ttl: "5m" } },
+    namespaces: { results: { origin: "search", ttl: "15s" }, pages: { ttl: "5m" } },
   },
 });
 try {

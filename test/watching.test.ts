@@ -6,6 +6,7 @@ import { METRICS } from "@freshet/runtime/monitor/summaries";
 import { afterAll, beforeAll, expect, test } from "vitest";
 import { freePort, startCluster, waitFor } from "./support/cluster.js";
 import { freshet } from "./support/command.js";
+import { sumOf } from "./support/metrics.js";
 import { alerts, panelQueries, variableQueries } from "./support/monitoring.js";
 import { startGrpcOrigin } from "./support/origins.js";
 
@@ -17,7 +18,7 @@ const overview = async (query = "") =>
 beforeAll(async () => {
   origin = await startGrpcOrigin(({ key }) => key);
   const config = {
-    refreshTick: "100ms",
+    refreshTick: "250ms",
     origins: { site: { ...origin.config, latency: { low: "5s", high: "9s" } } },
     namespaces: { constructor: { origin: "site", ttl: "1s" } },
   };
@@ -39,7 +40,11 @@ afterAll(async () => {
 });
 
 test("every metric and label that the dashboard, the alerts and the console name exists", async () => {
-  const samples = (await Promise.all(cluster.members.map((member) => member.metrics()))).flat();
+  // A refresher has no figures by origin after a round in which the nodes answered late.
+  const samples = await waitFor("a scrape while refresh is coordinated", async () => {
+    const all = (await Promise.all(cluster.members.map((member) => member.metrics()))).flat();
+    return sumOf(all, "freshet_refresh_coordinating") === 1 && all;
+  });
   const labelsOf = (metric) =>
     samples
       .filter(({ name }) => name === metric)

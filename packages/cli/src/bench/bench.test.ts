@@ -78,6 +78,12 @@ describe("the driver", () => {
     expect(report.get.p50Ms).toBeGreaterThan(50);
   });
 
+  test("reports no more than the rate that it was given", async () => {
+    expect((await drive({ requests: "2", rate: "20" }, mapTarget())).requestsPerSecond).toBeLessThanOrEqual(
+      20,
+    );
+  });
+
   test("gives up when nothing succeeds", async () => {
     const report = await drive(
       { duration: "1h", concurrency: "1" },

@@ -63,7 +63,9 @@ export class Driver {
   async run(): Promise<Tally> {
     this.#startMs = performance.now();
     await Promise.all(Array.from({ length: this.#plan.concurrency }, () => this.#call()));
-    this.tally.durationMs = performance.now() - this.#startMs;
+    // At a set rate the last request has its interval too, or a short run would report more than that rate.
+    const scheduledMs = (1000 * this.tally.requests) / this.#plan.perSecond;
+    this.tally.durationMs = Math.max(performance.now() - this.#startMs, scheduledMs);
     return this.tally;
   }
 
