@@ -82,7 +82,7 @@ export function unaryCaller(session: ClientHttp2Session, { keys }: Target): Call
       const call = openCall(session, CacheService.batchGet.path, { "grpc-timeout": `${DEADLINE_MS}m` });
       let status: unknown;
       let bytes = 0;
-      call.on("response", (headers) => (status = headers["grpc-status"]) && call.close());
+      call.on("response", (headers) => (status = headers["grpc-status"]));
       call.on("trailers", (trailers: Record<string, string>) => (status = trailers["grpc-status"]));
       call.on("data", (chunk: Buffer) => (bytes += chunk.length));
       call.end(batch).on("close", () => {

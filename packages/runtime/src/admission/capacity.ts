@@ -22,7 +22,7 @@ export const CAPACITY = {
   /** A full batch with every tag and option has fewer. */
   messageFields: 50 * limits.batchOperations,
   /** In Pipeline operations, which take about a microsecond each. Past this, work waits for the next turn. */
-  workPerTurn: 16_384,
+  workPerTurn: 8192,
   /** A busy member refuses a call that would wait for more than this share of its deadline. */
   deadlineShare: 0.2,
 };

@@ -18,6 +18,7 @@ import type { Rule } from "../access/rules.js";
 import { hasMoreFieldsThan } from "./field-count.js";
 import { FrameScanner } from "./frames.js";
 import type { Account, Ledger, Refusal } from "./ledger.js";
+import { WORK } from "./workload.js";
 
 /** What a message costs beyond its bytes, so that empty ones are not free. */
 const MESSAGE_OVERHEAD_BYTES = 128;
@@ -120,6 +121,7 @@ export class GuardedCall extends ServerInterceptingCall {
       return this.#call.sendStatus(toStatus(error));
     }
     const { length } = bytes;
+    this.ledger.workload.spend(length * WORK.perByte);
     const error = method.responseStream || length <= SMALL_ANSWER_BYTES ? undefined : this.checkRoom(length);
     if (error) return void this.#refuse(error);
     this.hold(length);

@@ -11,7 +11,7 @@ import { DEFAULT_TIMEOUT_MS } from "@freshet/protocol";
 import type { Capacity } from "./capacity.js";
 
 /** What things cost, in Pipeline operations. */
-export const WORK = { call: 64, pipelineBatch: 16, unaryBatchOperation: 4, perByte: 1 / 1024 };
+export const WORK = { call: 64, pipelineBatch: 16, unaryBatchOperation: 6, perByte: 1 / 1024 };
 /** A member that has not used up a turn for this long sheds nothing, however many slow uploads it waits for. */
 const BUSY_MS = 1000;
 

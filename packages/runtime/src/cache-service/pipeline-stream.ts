@@ -242,7 +242,6 @@ export class PipelineStream {
     if (this.responses.rows === 0) return;
     const batch = this.responses.finish();
     if (this.isOver) return;
-    this.guard.ledger.workload.spend(batch.length * WORK.perByte);
     this.addUnsent(batch.length);
     this.call.write(batch, () => {
       this.addUnsent(-batch.length);

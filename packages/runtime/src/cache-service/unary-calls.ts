@@ -197,6 +197,7 @@ export function unaryCalls(intake: Intake, backend: Backend): KeyCalls {
         const error = answer.valueBytes > 0 ? guard.checkRoom(answer.valueBytes) : undefined;
         if (error) return error;
         guard.hold(answer.valueBytes);
+        guard.ledger.workload.spend(answer.valueBytes * WORK.perByte);
         valueBytes += answer.valueBytes;
         return answer;
       };
