@@ -145,13 +145,15 @@ test("a request whose deadline has passed never reaches its handler", async () =
   expect([ending.code, calls]).toEqual([status.DEADLINE_EXCEEDED, []]);
 });
 
-test("a call that comes past a turn's share of work waits in line, and health does not", async () => {
+test("a busy member makes calls wait, sheds them when too many do, answers health, and recovers", async () => {
   const { connect, calls } = await startHost({});
   const over = connect();
+  const codeOf = async (path) => (await attempt(over, path)).code;
   openCall(over, STREAM);
   await waitFor("the stream", () => calls.length === 1);
   const { workload } = guardOf(calls[0]).ledger;
   let isBusy = true;
+  onTestFinished(() => void (isBusy = false));
   const hog = () => {
     if (!isBusy) return;
     workload.spend(CAPACITY.workPerTurn);
@@ -159,24 +161,14 @@ test("a call that comes past a turn's share of work waits in line, and health do
   };
   hog();
   const wait = vi.spyOn(workload, "wait");
-  const others = () => wait.mock.calls.filter(([resume]) => resume !== hog).length;
-  onTestFinished(() => void (isBusy = false));
-  expect([(await attempt(over, HEALTH)).code, others()]).toEqual([status.OK, 0]);
-  expect([(await attempt(over, LARGE)).code, others()]).toEqual([status.OK, 1]);
-});
+  const waited = () => wait.mock.calls.filter(([resume]) => resume !== hog).length;
+  expect([await codeOf(HEALTH), waited()]).toEqual([status.OK, 0]);
+  expect([await codeOf(LARGE), waited()]).toEqual([status.OK, 1]);
 
-test("an overloaded member sheds calls, answers health, and recovers", async () => {
-  const { connect, calls } = await startHost({});
-  const over = connect();
-  openCall(over, STREAM);
-  await waitFor("the stream", () => calls.length === 1);
-  const { workload } = guardOf(calls[0]).ledger;
-  const busy = setInterval(() => workload.spend(CAPACITY.workPerTurn), 1);
-  onTestFinished(() => clearInterval(busy));
-  workload.awaitedCalls += 1e9;
-  await waitFor("a refusal", async () => /overloaded/.test((await attempt(over, LARGE)).message));
-  expect(await attempt(over, HEALTH)).toMatchObject({ code: status.OK });
-  workload.awaitedCalls -= 1e9;
-  clearInterval(busy);
-  expect(await attempt(over, LARGE)).toMatchObject({ code: status.OK });
+  workload.awaitedCalls += 1e12;
+  expect(await attempt(over, LARGE)).toEqual(exhausted("overloaded"));
+  expect(await codeOf(HEALTH)).toBe(status.OK);
+  isBusy = false;
+  await waitFor("a turn with room", () => workload.hasRoom);
+  expect(await codeOf(LARGE)).toBe(status.OK);
 });

@@ -1,4 +1,6 @@
+import { once } from "node:events";
 import { request } from "node:http";
+import { connect } from "node:net";
 import { createHost } from "@freshet/runtime";
 import { expect, onTestFinished, test } from "vitest";
 import { authenticated, bearer, quietConfig, TOKENS } from "./set-up.js";
@@ -37,4 +39,15 @@ test("without tokens, another site's page can neither read nor change anything",
   expect(await ask("/data/x", { host: "localhost:7422" })).toBe(200);
   expect(await ask("/data/x", { host: "rebound.example:7422" })).toBe(403);
   expect(await ask("/data/x", { origin: "http://other.example" }, "POST")).toBe(403);
+});
+
+test("the connection after the 256th is closed", async () => {
+  const host = createHost("router", await quietConfig());
+  await host.listen();
+  onTestFinished(() => host.close());
+  const open = () => connect(host.config.port + 2, "127.0.0.1").on("error", () => {});
+  const allowed = Array.from({ length: 256 }, open);
+  await Promise.all(allowed.map((socket) => once(socket, "connect")));
+  await once(open().resume(), "close");
+  expect(allowed.filter(({ closed }) => closed)).toEqual([]);
 });

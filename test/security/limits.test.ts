@@ -1,7 +1,7 @@
 /** The limits on requests, at their real sizes. wire-api.test.ts has those on a key, a value and a batch. */
 import { connect } from "@freshet/client";
 import { Kind, limits, Outcome } from "@freshet/protocol";
-import { CacheService, SetRequest } from "@freshet/protocol/generated/freshet/v1/cache";
+import { CacheService, ScanRequest, SetRequest } from "@freshet/protocol/generated/freshet/v1/cache";
 import { PipelineRequest, PipelineResponse } from "@freshet/protocol/generated/freshet/v1/pipeline";
 import { status } from "@grpc/grpc-js";
 import { afterAll, expect, onTestFinished, test } from "vitest";
@@ -22,6 +22,7 @@ afterAll(async () => {
 
 const refusal = (text) => ({ code: status.INVALID_ARGUMENT, message: expect.stringContaining(text) });
 const set = (fields) => SetRequest.encode(SetRequest.fromPartial({ key: "k", ...fields })).finish();
+const scan = (fields) => ScanRequest.encode(ScanRequest.fromPartial(fields)).finish();
 const metricOf = async ({ host }, name) => sumOf(parseMetrics(await host.metrics.metrics()), name);
 
 function gets(key, count, timeoutMs) {
@@ -53,6 +54,8 @@ test("the largest namespace, key, tags and value work together, through a router
 test.each([
   ["set", set({ tags: Array(33).fill("t") }), "33 tags; the limit is 32"],
   ["set", set({ tags: ["t".repeat(257)] }), "257 bytes; the limit is 256"],
+  ["scan", scan({ prefix: "p".repeat(4097) }), "the prefix has 4097 bytes; the limit is 4096"],
+  ["scan", scan({ cursor: "0.0.0" }), "the cursor is not one that a scan returned"],
   ["set", Buffer.of(0x0a, 0x7f), "the request is malformed"],
   ["batchGet", Buffer.alloc(4 * MiB, Buffer.of(0x0a, 0)), "too many fields; the limit is 500000"],
   ["set", Buffer.alloc(4 * MiB, Buffer.of(0x2a, 0)), "too many fields"],

@@ -17,7 +17,7 @@ test("streams that wait get their turns in order, as many a turn as there is roo
   expect(served).toEqual(["a", "b", "c"]);
 });
 
-test("a busy member sheds what could not be served in time, and a quiet one sheds nothing", async () => {
+test("a busy member sheds what could not be served in time, and one with room sheds nothing", async () => {
   let nowMs = 0;
   const workload = new Workload(CAPACITY, () => nowMs);
   for (let turn = 0; turn < 50; turn++) {
@@ -25,10 +25,34 @@ test("a busy member sheds what could not be served in time, and a quiet one shed
     nowMs += 100;
     await nextTurn();
   }
+  workload.spend(workPerTurn);
   workload.awaitedCalls = 20;
   expect([5000, 20_000].map((ms) => workload.isTooBusyFor(inMs(ms)))).toEqual([true, false]);
   workload.awaitedCalls = 100;
   expect(workload.isTooBusyFor(Infinity)).toBe(true);
-  nowMs += 2000;
+  await nextTurn();
   expect(workload.isTooBusyFor(inMs(100))).toBe(false);
+});
+
+test("offered five times what it can serve, it spends its time on calls that are answered in time", async () => {
+  const [CALL_MS, DEADLINE_MS, RUN_MS] = [10, 1000, 10_000];
+  let [nowMs, offered, useful] = [0, 0, 0];
+  const workload = new Workload(CAPACITY, () => nowMs);
+  const arrive = (atMs) => {
+    if (workload.isTooBusyFor(inMs(DEADLINE_MS))) return;
+    workload.awaitedCalls++;
+    const run = () => {
+      workload.awaitedCalls--;
+      workload.runCall(0, () => workload.spend(6000));
+      nowMs += CALL_MS;
+      if (nowMs - atMs <= DEADLINE_MS) useful++;
+    };
+    if (workload.hasRoom) run();
+    else workload.wait(run);
+  };
+  for (; nowMs < RUN_MS; nowMs++) {
+    for (const untilMs = nowMs; (offered * CALL_MS) / 5 <= untilMs;) arrive((offered++ * CALL_MS) / 5);
+    await nextTurn();
+  }
+  expect(useful).toBeGreaterThan((0.9 * RUN_MS) / CALL_MS);
 });

@@ -12,8 +12,6 @@ import type { Capacity } from "./capacity.js";
 
 /** What things cost, in Pipeline operations. */
 export const WORK = { call: 64, pipelineBatch: 16, unaryBatchOperation: 6, perByte: 1 / 1024 };
-/** A member that has not used up a turn for this long sheds nothing, however many slow uploads it waits for. */
-const BUSY_MS = 1000;
 
 export class Workload {
   /** Calls that have been admitted, and whose handler has yet to run. */
@@ -27,7 +25,6 @@ export class Workload {
   /** Set while turns are being watched, which is until one has room to spare. */
   #turnStartedMs: number | undefined;
   #isTurnEnding = false;
-  #busyAtMs = -Infinity;
   #msPerWork = 0.001;
   #workPerCall = WORK.call;
 
@@ -42,8 +39,9 @@ export class Workload {
 
   /** `deadline` is on the clock of `Date.now()`. */
   isTooBusyFor(deadline: number): boolean {
-    if (this.hasRoom && this.#now() - this.#busyAtMs > BUSY_MS) return false;
-    const waitMs = (this.#work + this.awaitedCalls * this.#workPerCall) * this.#msPerWork;
+    // So that however wrong the estimate is, the member never idles while it refuses.
+    if (this.hasRoom) return false;
+    const waitMs = this.awaitedCalls * this.#workPerCall * this.#msPerWork;
     return waitMs > this.#capacity.deadlineShare * Math.min(deadline - Date.now(), DEFAULT_TIMEOUT_MS);
   }
 
@@ -86,7 +84,7 @@ export class Workload {
       this.#msPerWork += (msPerWork - this.#msPerWork) / 4;
     }
     this.#work = 0;
-    this.#turnStartedMs = this.#busyAtMs = nowMs;
+    this.#turnStartedMs = nowMs;
     this.#endTurnSoon();
     for (const resume of this.#line) {
       if (!this.hasRoom) return;
