@@ -9,7 +9,11 @@ import { type Machine, Network } from "./network.js";
 it("serves on both sides of a partition, and after it nothing that either side replaced", async () => {
   const network = new Network();
   onTestFinished(() => network.close());
-  const cluster = await startCluster({ nodes: 0, routers: 0, config: { replicas: 2, memory: "32MiB", insecure: true } });
+  const cluster = await startCluster({
+    nodes: 0,
+    routers: 0,
+    config: { replicas: 2, memory: "32MiB", insecure: true },
+  });
   onTestFinished(() => cluster.close());
   const machines: Machine[] = [];
   while (machines.length < 4) {

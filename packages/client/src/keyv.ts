@@ -22,7 +22,8 @@ export class KeyvFreshet extends EventEmitter {
   constructor(cache: string | readonly string[] | Cache, options?: ConnectOptions) {
     super();
     this.#ownsCache = typeof cache === "string" || Array.isArray(cache);
-    this.#open = async () => (this.#ownsCache ? connect(cache as string | string[], options) : (cache as Cache));
+    this.#open = async () =>
+      this.#ownsCache ? connect(cache as string | string[], options) : (cache as Cache);
   }
 
   async get<Value>(key: string): Promise<Value | undefined> {

@@ -175,7 +175,9 @@ export class RemoteNamespace<Value, Input = Value> implements Namespace<Value, I
         cause instanceof FreshetError ? cause : new FreshetError("INVALID_ARGUMENT", message, { cause }),
       );
     }
-    const extras = options?.tags?.length ? { ...condition, tags: [...options.tags] } : condition;
+    const extras = options?.tags?.length
+      ? { ...condition, tags: [...(options.tags as string[])] }
+      : condition;
     return this.#write(Kind.SET, key, read, options, bytes, extras);
   }
 

@@ -13,13 +13,12 @@ import { Outcome } from "../generated/freshet/v1/pipeline.js";
 import { type Backend, isRepeatable, mayWait, type Operation } from "../operation.js";
 import { SLOT_COUNT } from "../slot.js";
 import { LeaseReturn } from "./lease-return.js";
-import { type Link, type LinkListener, Ticket } from "./link.js";
+import { CALLER_GONE, type Link, type LinkListener, Ticket } from "./link.js";
 
 const TICK_MS = 10;
 const MAX_BACKOFF_MS = 200;
 /** Deadlines are looked at no more often than this, because a look visits every operation in flight. */
 const SWEEP_MS = 25;
-const CALLER_GONE = new FreshetError("CANCELLED", "the caller has gone");
 
 export interface DispatcherLimits {
   readonly operations: number;
@@ -176,7 +175,6 @@ export class Dispatcher implements Backend, LinkListener {
       this.holds.delete(slot);
       tickets.sort((a, b) => a.sequence - b.sequence);
       for (const ticket of tickets) {
-        // A caller that lost its stream has sent the write another way, and may have overwritten it since.
         if (ticket.operation.isAbandoned) this.failed(ticket, CALLER_GONE);
         else if (!ticket.isSettled) this.route(ticket);
       }

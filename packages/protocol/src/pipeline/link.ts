@@ -1,7 +1,13 @@
 /** What a dispatcher sends operations down. */
 import type { Answer } from "../answer.js";
-import type { FreshetError } from "../freshet-error.js";
+import { FreshetError } from "../freshet-error.js";
 import type { Operation } from "../operation.js";
+
+/**
+ * Ends an operation that is still to be sent when its caller's stream is gone. The caller has sent it another
+ * way, and may have overwritten it since.
+ */
+export const CALLER_GONE = new FreshetError("CANCELLED", "the caller has gone");
 
 /** An operation on its way, with what the dispatcher and its link know about it. */
 export class Ticket {

@@ -9,7 +9,7 @@ import { performance } from "node:perf_hooks";
 import type { Client, ClientDuplexStream, Metadata } from "@grpc/grpc-js";
 import { FreshetError, fromStatus, type Status, toFreshetError } from "../freshet-error.js";
 import { Outcome } from "../generated/freshet/v1/pipeline.js";
-import type { Link, LinkListener, Ticket } from "./link.js";
+import { CALLER_GONE, type Link, type LinkListener, type Ticket } from "./link.js";
 import { encodeRequestBatch } from "./request-batch.js";
 import { ResponseBatchReader } from "./response-batch.js";
 
@@ -148,6 +148,7 @@ export class StreamLink implements Link {
       ) {
         const ticket = waiting[next];
         if (ticket.refusalsSeen !== refusalsSeen) break;
+        if (ticket.operation.isAbandoned) this.options.listener.failed(ticket, CALLER_GONE);
         if (ticket.isSettled) continue;
         ticket.id = this.freeIds.pop() ?? this.sent.length;
         this.sent[ticket.id] = ticket;
