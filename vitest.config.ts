@@ -1,3 +1,4 @@
+import { availableParallelism } from "node:os";
 import { defineConfig, type TestProjectConfiguration } from "vitest/config";
 
 function slowProject(name: string, globalSetup?: string): TestProjectConfiguration {
@@ -7,6 +8,8 @@ function slowProject(name: string, globalSetup?: string): TestProjectConfigurati
 
 export default defineConfig({
   test: {
+    // Cluster tests spend much of their time waiting, so no core is kept back.
+    maxWorkers: Math.max(2, availableParallelism()),
     projects: [
       {
         test: {
