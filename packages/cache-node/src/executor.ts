@@ -81,20 +81,6 @@ export class Executor implements Backend {
     else this.run(operation, nextTier);
   }
 
-  /** Keeps the key's later operations waiting until `work` settles, and runs `first` just ahead of them. */
-  holdKey(space: Space, operation: Operation, work: Promise<unknown>, first: () => void): void {
-    const id = keyId(space, operation);
-    const line: Operation[] = [];
-    this.keyLines.set(id, line);
-    const resume = (): void => {
-      this.keyLines.delete(id);
-      const waiting = this.core.room.take(line);
-      first();
-      for (const next of waiting) this.runAgain(next);
-    };
-    work.then(resume, resume);
-  }
-
   /** Ends what has waited too long. */
   expire(): void {
     this.core.room.expire(this.core.clock.monotonicMs);
@@ -125,9 +111,25 @@ export class Executor implements Backend {
 
     for (let tier = nextTier; id === NONE && tier < this.tiers.length && dependsOnEntry(operation); tier++) {
       const recall = this.tiers[tier].recall(space, operation);
-      if (recall) return this.holdKey(space, operation, recall, () => this.runAgain(operation, tier + 1));
+      if (recall) return this.holdKey(space, operation, recall, tier + 1);
     }
     this.apply(operation, space, id);
+  }
+
+  /** Keeps the operation, and behind it the key's later ones, waiting until its recall settles. */
+  private holdKey(space: Space, operation: Operation, recall: Promise<void>, nextTier: number): void {
+    const { room } = this.core;
+    const id = keyId(space, operation);
+    const [head, line]: Operation[][] = [[], []];
+    this.keyLines.set(id, line);
+    room.join(head, operation);
+    const resume = (): void => {
+      this.keyLines.delete(id);
+      const waiting = room.take(line);
+      for (const first of room.take(head)) this.runAgain(first, nextTier);
+      for (const next of waiting) this.runAgain(next);
+    };
+    recall.then(resume, resume);
   }
 
   private apply(operation: Operation, space: Space, id: number): void {

@@ -46,6 +46,14 @@ test("waiting operations", () => {
   expect(send(Kind.GET, "k").result).toMatchObject({ outcome: 0 });
 });
 
+test("operations that each wait for a recall of their own", () => {
+  const { send, executor } = testNode();
+  const never = new Promise(() => {});
+  executor.tiers.push({ recall: () => never });
+  const { operations } = MAX_WAITING;
+  expectLimit(operations, (n) => send(Kind.GET, `k${n}`, patient), `${operations} operations`);
+});
+
 test("waiting bytes", () => {
   const { send, core } = testNode();
   core.slots.update(() => WAITING);
