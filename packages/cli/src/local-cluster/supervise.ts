@@ -16,6 +16,11 @@ export interface Supervised {
   readonly exited: Promise<number | string>;
 }
 
+/** How long a member gets to stop once its parent has let go. One with a data directory has its memory to save. */
+export function stopTimeoutMs({ dataDir }: { readonly dataDir?: string }): number {
+  return dataDir ? 300_000 : 10_000;
+}
+
 /** The bundled command, whichever link it was started through. */
 export function programPath(): string {
   return realpathSync(process.argv[1]);

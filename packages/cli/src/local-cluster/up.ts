@@ -8,7 +8,7 @@ import { reportFailure } from "../failure.js";
 import { stopSignal } from "../stop-signal.js";
 import { table } from "../table.js";
 import { plan, type PlannedMember } from "./plan.js";
-import { programPath, supervise, type Supervised } from "./supervise.js";
+import { programPath, stopTimeoutMs, supervise, type Supervised } from "./supervise.js";
 
 export interface UpOptions {
   readonly nodes: string;
@@ -19,7 +19,6 @@ export interface UpOptions {
 type LocalMember = PlannedMember & Supervised & { readonly child: ChildProcess };
 
 const MAX_NODES = 64;
-const STOP_TIMEOUT_MS = 10_000;
 
 export async function up({ nodes, config: file, ...flags }: UpOptions): Promise<void> {
   if (!/^[1-9]\d*$/.test(nodes) || Number(nodes) > MAX_NODES) {
@@ -36,7 +35,7 @@ export async function up({ nodes, config: file, ...flags }: UpOptions): Promise<
   try {
     await Promise.race([stopped, run(members, config.tls ? "https" : "http")]);
   } finally {
-    await Promise.all(members.map(stop));
+    await Promise.all(members.map((member) => stop(member, stopTimeoutMs(config))));
   }
 }
 
@@ -67,10 +66,10 @@ function launch(member: PlannedMember, shared: Partial<UpOptions>): LocalMember 
   return { ...member, ...supervise(member.name, child), child };
 }
 
-async function stop({ child, exited }: LocalMember): Promise<void> {
+async function stop({ child, exited }: LocalMember, timeoutMs: number): Promise<void> {
   dismissed.add(child);
   if (child.connected) child.disconnect();
-  await Promise.race([exited, sleep(STOP_TIMEOUT_MS, undefined, { ref: false })]);
+  await Promise.race([exited, sleep(timeoutMs, undefined, { ref: false })]);
   child.kill("SIGKILL");
   await exited;
 }

@@ -5,7 +5,7 @@ import { type Gossip, isLive } from "@freshet/membership";
 import { messageOf } from "@freshet/protocol";
 import { loadConfig, type Role } from "@freshet/runtime";
 import { FAILURE_EXIT_CODE } from "../failure.js";
-import { programPath, type Report } from "../local-cluster/supervise.js";
+import { programPath, type Report, stopTimeoutMs } from "../local-cluster/supervise.js";
 import { stopSignal } from "../stop-signal.js";
 import { createMember } from "./member.js";
 
@@ -34,9 +34,9 @@ async function run(
   role: Role,
   { config: file, supervised, siblings, ...flags }: ServeOptions,
 ): Promise<void> {
-  const stopped = Promise.race(supervised ? [stopSignal(), orphaned()] : [stopSignal()]);
   const defaults = supervised ? { log: { level: "warn" } } : {};
   const config = loadConfig({ defaults, file, environment: process.env, flags });
+  const stopped = Promise.race([stopSignal(), ...(supervised ? [orphaned(stopTimeoutMs(config))] : [])]);
   const member = await createMember(role, config, new URL("gossip-worker.js", pathToFileURL(programPath())));
   const { log, address } = member.host;
 
@@ -72,9 +72,9 @@ function meet(gossip: Gossip, addresses: readonly string[]): Promise<void> {
 }
 
 /** The operating system closes the channel however the parent ends, even by SIGKILL. */
-async function orphaned(): Promise<"orphaned"> {
+async function orphaned(timeoutMs: number): Promise<"orphaned"> {
   if (process.connected) await once(process, "disconnect");
-  setTimeout(() => process.exit(FAILURE_EXIT_CODE), 10_000).unref();
+  setTimeout(() => process.exit(FAILURE_EXIT_CODE), timeoutMs).unref();
   return "orphaned";
 }
 
