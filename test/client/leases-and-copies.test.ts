@@ -172,4 +172,22 @@ describe("a near cache", () => {
     expect(await near.get("k")).toBe("new");
     await direct.close();
   });
+
+  it("serves no overwritten copy past its lag when a node joins, and when that node is killed", async () => {
+    const [near, far] = open("changes", 500);
+    const keys = Array.from({ length: 60 }, (_, index) => `key-${index}`);
+    const overwrite = async (value) => {
+      await Promise.all(keys.map((key) => far.set(key, value, { timeoutMs: 60_000 })));
+      const boundMs = performance.now() + 500;
+      await waitFor("the lag to pass", () => performance.now() >= boundMs);
+      const read = await Promise.all(keys.map((key) => near.get(key, { timeoutMs: 60_000 })));
+      expect(new Set(read)).toEqual(new Set([value]));
+      for (const key of keys) await copied(near, key);
+    };
+    await overwrite("first");
+    const added = await cluster.add("node");
+    await overwrite("after the join");
+    await added.kill();
+    await overwrite("after the kill");
+  });
 });
