@@ -1,6 +1,7 @@
 /** Runs one member as this process, from the first flag to the exit code. */
 import { once } from "node:events";
 import { pathToFileURL } from "node:url";
+import { setFlagsFromString } from "node:v8";
 import { type Gossip, isLive } from "@freshet/membership";
 import { messageOf } from "@freshet/protocol";
 import { loadConfig, type Role } from "@freshet/runtime";
@@ -19,6 +20,9 @@ export interface ServeOptions {
 }
 
 export async function serve(role: Role, options: ServeOptions): Promise<never> {
+  // A burst of calls would teach V8 that a call's objects are long-lived. It would then make them in the old
+  // generation, where they keep all the rest of each call alive, and a unary call would cost half as much again.
+  setFlagsFromString("--no-allocation-site-pretenuring");
   try {
     await run(role, options);
     // Nothing that is still open, such as an export to a collector that is down, may hold the process.
