@@ -1,4 +1,4 @@
-/** A grpc-js server whose Get does nothing: the most that any unary handler could reach. */
+/** A plain grpc-js server whose Get does nothing. */
 import { asIs, serverChannelOptions } from "@freshet/protocol";
 import { CacheService } from "@freshet/protocol/generated/freshet/v1/cache";
 import { type handleUnaryCall, Server, ServerCredentials } from "@grpc/grpc-js";

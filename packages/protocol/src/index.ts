@@ -1,15 +1,18 @@
 export * from "./answer.js";
 export * from "./bytes.js";
 export * from "./channel-options.js";
+export * from "./entry-response.js";
 export * from "./freshet-error.js";
 export { Kind, Outcome } from "./generated/freshet/v1/pipeline.js";
 export * from "./limits.js";
 export * from "./operation.js";
 export * from "./slot.js";
+export { returnBuffer } from "./pipeline/buffer-pool.js";
 export * from "./pipeline/dispatcher.js";
 export * from "./pipeline/link.js";
 export * from "./pipeline/request-batch.js";
 export * from "./pipeline/response-batch.js";
 export * from "./pipeline/stream-link.js";
+export { FRAME_HEADER_BYTES } from "./pipeline/wire.js";
 export * from "./unary.js";
 export * from "./spans.js";

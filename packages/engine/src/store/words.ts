@@ -2,7 +2,7 @@
  * Copies between callers' bytes and the store's 32-bit words. Short runs go a word at a time, which
  * allocates nothing. Long ones go through a temporary view, which is what it takes to reach memcpy.
  */
-const SHORT_BYTES = 128;
+const SHORT_BYTES = 48;
 
 /** Two views of one buffer. */
 export interface Memory {

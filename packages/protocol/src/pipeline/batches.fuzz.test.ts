@@ -64,7 +64,9 @@ function encodeResponses(rows) {
   const writer = new ResponseBatchWriter();
   for (const row of rows)
     writer.answer(row.id, answerOf(row.outcome, row.version, Buffer.from(row.value), row.ageMs, row.ttlMs));
-  return writer.finish();
+  const frame = Buffer.from(writer.finish().bytes);
+  expect([frame[0], frame.readUInt32BE(1)]).toEqual([0, frame.length - 5]);
+  return frame.subarray(5);
 }
 
 function readResponses(batch) {

@@ -1,24 +1,39 @@
 /** `freshet.v1.PipelineResponse`, written from and read into answers. */
 import { type Answer, answerOf, BytesAnswer } from "../answer.js";
-import { copyBytes, NO_BYTES } from "../bytes.js";
+import { copyBytes, NO_BYTES, viewOf } from "../bytes.js";
 import { type FreshetError, toStatus } from "../freshet-error.js";
 import { Details, Outcome } from "../generated/freshet/v1/pipeline.js";
+import { borrowBuffer, returnBuffer } from "./buffer-pool.js";
 import * as wire from "./wire.js";
 
 const DATA = 8;
 const DETAILS = 10;
 const FAILED = answerOf(Outcome.FAILED);
 const REFUSED = answerOf(Outcome.REFUSED);
-/** A writer keeps up to this much between batches. More is let go with the batch that needed it. */
-const KEPT_BYTES = 256 * 1024;
+/** Values are written from here on, which leaves room for the headers that go in front once their length is known. */
+const DATA_AT = wire.FRAME_HEADER_BYTES + wire.FIELD_HEADER_BYTES;
+/** Room for the columns of a few answers, so that a large value need not be moved to make it. */
+const SPARE_BYTES = 256;
+/** The most that is borrowed before it is needed. */
+const MAX_GUESS_BYTES = 128 * 1024;
 
+export interface ResponseFrame {
+  /** The batch as a gRPC message, with its header. */
+  readonly bytes: Uint8Array;
+  /** What it lies in, for `returnBuffer` once it has been sent. */
+  readonly buffer: Buffer;
+}
+
+/** The values come first in a batch, so that each is copied once, from its answer to where it is sent from. */
 export class ResponseBatchWriter {
   rows = 0;
   private readonly columns = [1, 2, 3, 4, 5, 6].map((field) => new wire.ColumnWriter(field, field === 1));
   private details: Uint8Array[] = [];
   private detailBytes = 0;
-  private data = NO_BYTES;
+  private buffer = NO_BYTES;
   private dataBytes = 0;
+  /** The size of the last batch, which the next is likely to have too. */
+  private guessBytes = 0;
 
   get bytes(): number {
     return this.dataBytes + this.detailBytes;
@@ -35,8 +50,9 @@ export class ResponseBatchWriter {
     columns[5].push(answer.ttlMs);
     this.rows++;
     if (valueBytes === 0) return;
-    if (this.dataBytes + valueBytes > this.data.length) this.grow(this.dataBytes + valueBytes);
-    answer.copyValue(this.data, this.dataBytes);
+    const at = DATA_AT + this.dataBytes;
+    if (at + valueBytes > this.buffer.length) this.grow(at + valueBytes + SPARE_BYTES);
+    answer.copyValue(this.buffer, at);
     this.dataBytes += valueBytes;
   }
 
@@ -52,18 +68,24 @@ export class ResponseBatchWriter {
   }
 
   /** Returns the batch, and starts the next. */
-  finish(): Buffer {
-    let size = wire.FIELD_HEADER_BYTES + this.bytes;
+  finish(): ResponseFrame {
+    let size = DATA_AT + this.bytes;
     for (const column of this.columns) size += column.mostBytes;
-    const batch = Buffer.allocUnsafe(size);
-    let at = 0;
-    for (const column of this.columns) at = column.drain(batch, at);
-    at = wire.writeField(batch, at, DATA, this.data, this.dataBytes);
-    for (const details of this.details) at = wire.writeField(batch, at, DETAILS, details);
+    if (size > this.buffer.length) this.grow(size);
+    const { buffer, dataBytes } = this;
+    let end = DATA_AT + dataBytes;
+    for (const column of this.columns) end = column.drain(buffer, end);
+    for (const details of this.details) end = wire.writeField(buffer, end, DETAILS, details);
+    const messageAt = DATA_AT - wire.headerBytes(dataBytes);
+    wire.writeHeader(buffer, messageAt, DATA, dataBytes);
+    const start = messageAt - wire.FRAME_HEADER_BYTES;
+    wire.writeFrameHeader(buffer, start, end - messageAt);
+
+    this.guessBytes = Math.min(size, MAX_GUESS_BYTES);
     this.rows = this.dataBytes = this.detailBytes = 0;
     this.details = [];
-    if (this.data.length > KEPT_BYTES) this.data = NO_BYTES;
-    return batch.subarray(0, at);
+    this.buffer = NO_BYTES;
+    return { bytes: viewOf(buffer, start, end), buffer };
   }
 
   private detail(details: Details): void {
@@ -73,9 +95,11 @@ export class ResponseBatchWriter {
   }
 
   private grow(neededBytes: number): void {
-    const data = Buffer.allocUnsafeSlow(Math.max(neededBytes, Math.min(2 * neededBytes, KEPT_BYTES)));
-    copyBytes(this.data, 0, this.dataBytes, data, 0);
-    this.data = data;
+    const old = this.buffer;
+    this.buffer = borrowBuffer(Math.max(neededBytes, this.guessBytes));
+    if (old === NO_BYTES) return;
+    copyBytes(old, DATA_AT, DATA_AT + this.dataBytes, this.buffer, DATA_AT);
+    returnBuffer(old);
   }
 }
 

@@ -14,6 +14,8 @@ const FIXED_32 = 5;
 const MAX_VARINT_BYTES = 10;
 /** A tag of one byte and a length of up to five. */
 export const FIELD_HEADER_BYTES = 6;
+/** gRPC puts a flag for compression, and a length of four bytes, in front of each message. */
+export const FRAME_HEADER_BYTES = 5;
 
 export function malformed(reason: string): FreshetError {
   return invalid(`the batch is malformed: ${reason}`);
@@ -39,6 +41,16 @@ export function writeNumber(target: Uint8Array, at: number, field: number, value
 export function writeHeader(target: Uint8Array, at: number, field: number, length: number): number {
   target[at] = (field << 3) | DELIMITED;
   return writeVarint(target, at + 1, length);
+}
+
+/** What `writeHeader` takes for a field of this length. */
+export function headerBytes(length: number): number {
+  return 1 + Math.ceil((32 - Math.clz32(length | 1)) / 7);
+}
+
+export function writeFrameHeader(target: Buffer, at: number, length: number): void {
+  target[at] = 0;
+  target.writeUInt32BE(length, at + 1);
 }
 
 export function writeField(

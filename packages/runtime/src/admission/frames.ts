@@ -1,8 +1,6 @@
 /** Follows gRPC's framing through a stream's bytes, to learn each message's size before any of it is kept. */
-import { limits } from "@freshet/protocol";
+import { FRAME_HEADER_BYTES as HEADER_BYTES, limits } from "@freshet/protocol";
 
-/** A flag for compression, and a length of four bytes. */
-const HEADER_BYTES = 5;
 /** The most that deflate, and so gzip, can expand. */
 const MAX_EXPANSION = 1032;
 /** About what zlib itself takes, or a chunk of empty messages would start thousands of inflaters for nothing. */
@@ -25,6 +23,12 @@ export class FrameScanner {
 
   constructor(listener: FrameListener) {
     this.#listener = listener;
+  }
+
+  /** Whether the chunk that is about to be scanned is one whole message, and not compressed. */
+  isOneMessage(chunk: Buffer): boolean {
+    const length = chunk.length - HEADER_BYTES;
+    return this.#headerBytes === 0 && length >= 0 && chunk[0] === 0 && chunk.readUInt32BE(1) === length;
   }
 
   scan(chunk: Uint8Array): boolean {

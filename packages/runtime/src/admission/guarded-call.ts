@@ -5,7 +5,7 @@
  */
 import type { ServerHttp2Stream } from "node:http2";
 import type { Duplex } from "node:stream";
-import { FreshetError, invalid, limits, toStatus } from "@freshet/protocol";
+import { FRAME_HEADER_BYTES, FreshetError, invalid, limits, toStatus } from "@freshet/protocol";
 import {
   type Metadata,
   type MethodDefinition,
@@ -41,11 +41,13 @@ export interface CallContext {
   readonly gatekeeper: Gatekeeper;
 }
 
-const guards = new WeakMap<Metadata, GuardedCall>();
+/** Rides on the call's metadata. A WeakMap would keep every call alive into the old generation. */
+const GUARD = Symbol("guard");
+type Guarded = Metadata & { [GUARD]: GuardedCall };
 
 /** Every call that reaches a handler has one. */
 export function guardOf({ metadata }: { metadata: Metadata }): GuardedCall {
-  return guards.get(metadata) as GuardedCall;
+  return (metadata as Guarded)[GUARD];
 }
 
 export class GuardedCall extends ServerInterceptingCall {
@@ -96,7 +98,8 @@ export class GuardedCall extends ServerInterceptingCall {
 
   override start(listener: Listener): void {
     this.#call.start({
-      onReceiveMetadata: (metadata) => this.#admit(metadata) && listener.onReceiveMetadata(metadata),
+      onReceiveMetadata: (metadata) =>
+        this.#admit(metadata, listener) && listener.onReceiveMetadata(metadata),
       onReceiveMessage: (bytes: Buffer) => this.#receive(bytes, listener),
       onReceiveHalfClose: () => this.#finishRequests(listener),
       onCancel: () => listener.onCancel(),
@@ -127,12 +130,28 @@ export class GuardedCall extends ServerInterceptingCall {
     this.hold(length);
     this.#call.sendMessage(bytes, () => {
       this.hold(-length);
+      if (!method.responseStream) return;
       sent();
       if (this.#isReadWanted) this.startRead();
     });
+    // The status then leaves with the answer, and not a turn later.
+    if (!method.responseStream) sent();
   }
 
-  #admit(metadata: Metadata): boolean {
+  /**
+   * Sends a message that has its header already, without the copy that grpc-js would make. The call's metadata
+   * must have been sent. `sent` is called only if the message has left, and until then it must not change.
+   */
+  sendFrame(frame: Uint8Array, sent: () => void): void {
+    const { stream } = this.#context;
+    if (this.#isRefused || !stream.writable) return;
+    this.ledger.workload.spend(frame.length * WORK.perByte);
+    stream.write(frame, (error) => {
+      if (!error && !stream.destroyed) sent();
+    });
+  }
+
+  #admit(metadata: Metadata, listener: Listener): boolean {
     const { method, stream, account, ledger, gatekeeper } = this.#context;
     const { rule, responseStream: isStream } = method;
     const grant = account.isMember
@@ -147,7 +166,7 @@ export class GuardedCall extends ServerInterceptingCall {
     if (error) return this.#refuse(error);
 
     this.grant = grant;
-    guards.set(metadata, this);
+    (metadata as Guarded)[GUARD] = this;
     ledger.open(account, isStream);
     this.#setAwaited(!isVital && !method.requestStream);
     const frames = new FrameScanner({
@@ -156,7 +175,11 @@ export class GuardedCall extends ServerInterceptingCall {
     });
     const [decode] = stream.listeners("data") as ((chunk: Buffer) => void)[];
     stream.off("data", decode).prependListener("data", (chunk: Buffer) => {
-      if (!this.#isRefused && frames.scan(chunk)) decode(chunk);
+      const isNext = this.#charges.length === 0 && !this.#isReadWanted && frames.isOneMessage(chunk);
+      if (this.#isRefused || !frames.scan(chunk)) return;
+      // grpc-js would copy it, pause the stream and wait for a promise.
+      if (isNext) this.#receive(chunk.subarray(FRAME_HEADER_BYTES), listener);
+      else decode(chunk);
     });
     stream.on("close", () => {
       this.hold(-this.#heldBytes);
@@ -164,6 +187,8 @@ export class GuardedCall extends ServerInterceptingCall {
       this.#setAwaited(false);
       if (this.#turn) ledger.workload.forget(this.#turn);
       ledger.close(account, isStream);
+      // Node keeps a stream until a full collection, and through its listeners it would keep all of the call.
+      stream.removeAllListeners();
     });
     return true;
   }

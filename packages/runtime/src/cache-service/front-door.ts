@@ -1,6 +1,6 @@
 /** `freshet.v1.Cache`, as routers and nodes both serve it: any key is taken, and forwarded at most one hop. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { asIs, FreshetError, NODE_HEADER, toStatus } from "@freshet/protocol";
+import { asIs, encodeEntryResponse, FreshetError, NODE_HEADER, toStatus } from "@freshet/protocol";
 import {
   type CacheServer,
   CacheService,
@@ -18,9 +18,11 @@ import { unaryCalls } from "./unary-calls.js";
 /** How long a stopping member gives its callers to move to another and its operations to finish. */
 const CLOSE_MS = { least: 50, most: 2000 };
 
-/** Pipeline's batches reach the handler as bytes, for our own column codec. */
+/** The busiest calls have codecs of our own. Pipeline's batches reach the handler as bytes. */
 const definition = {
   ...CacheService,
+  get: { ...CacheService.get, responseSerialize: encodeEntryResponse },
+  fetch: { ...CacheService.fetch, responseSerialize: encodeEntryResponse },
   pipeline: { ...CacheService.pipeline, requestDeserialize: asIs, responseSerialize: asIs },
 };
 

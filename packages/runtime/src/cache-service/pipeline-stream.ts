@@ -11,6 +11,7 @@ import {
   limits,
   RequestBatchReader,
   ResponseBatchWriter,
+  returnBuffer,
   SLOT_COUNT,
   toStatus,
 } from "@freshet/protocol";
@@ -240,11 +241,12 @@ export class PipelineStream {
 
   private flush(): void {
     if (this.responses.rows === 0) return;
-    const batch = this.responses.finish();
+    const { bytes, buffer } = this.responses.finish();
     if (this.isOver) return;
-    this.addUnsent(batch.length);
-    this.call.write(batch, () => {
-      this.addUnsent(-batch.length);
+    this.addUnsent(buffer.length);
+    this.guard.sendFrame(bytes, () => {
+      this.addUnsent(-buffer.length);
+      returnBuffer(buffer);
       if (this.isPaused) this.flushSoon();
     });
   }
