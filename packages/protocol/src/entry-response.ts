@@ -1,20 +1,61 @@
-/** The answer to a unary Get or Fetch, written with one copy of the value where the generated code makes three. */
+/**
+ * The answers to Get and Fetch and to their batch forms, written with one copy of each value. The generated code
+ * makes up to four, and a bigint for every number.
+ */
 import type { FetchResponse, GetResponse } from "./generated/freshet/v1/cache.js";
-import { FIELD_HEADER_BYTES, writeField, writeNumber } from "./pipeline/wire.js";
+import { Failure } from "./generated/freshet/v1/pipeline.js";
+import { headerBytes, varintBytes, writeField, writeHeader, writeNumber } from "./pipeline/wire.js";
 
-/** Three numbers of up to eight bytes and three of one, each with its tag. */
-const NUMBERS_BYTES = 3 * 9 + 3 * 2;
+type Entry = GetResponse & Partial<FetchResponse>;
 
-export function encodeEntryResponse(response: GetResponse & Partial<FetchResponse>): Buffer {
-  const { found, value, version, ageMs, ttlMs, source, stale } = response;
-  const message = Buffer.allocUnsafe(NUMBERS_BYTES + FIELD_HEADER_BYTES + value.length);
+interface Result {
+  readonly response: Entry | undefined;
+  readonly failure: Failure | undefined;
+}
+
+const RESULTS = 1;
+const RESPONSE = 1;
+const FAILURE = 2;
+
+export function encodeEntryResponse(entry: Entry): Buffer {
+  const message = Buffer.allocUnsafe(entryBytes(entry));
+  writeEntry(message, 0, entry);
+  return message;
+}
+
+/** Each result has a response or a failure. */
+export function encodeEntryBatch({ results }: { readonly results: readonly Result[] }): Buffer {
+  const bodies = results.map(
+    ({ response, failure }) => response ?? Failure.encode(failure as Failure).finish(),
+  );
+  const sizes = bodies.map((body) => (body instanceof Uint8Array ? body.length : entryBytes(body)));
+  const message = Buffer.allocUnsafe(sizes.reduce((sum, size) => sum + fieldBytes(fieldBytes(size)), 0));
   let at = 0;
+  bodies.forEach((body, index) => {
+    at = writeHeader(message, at, RESULTS, fieldBytes(sizes[index]));
+    if (body instanceof Uint8Array) at = writeField(message, at, FAILURE, body);
+    else at = writeEntry(message, writeHeader(message, at, RESPONSE, sizes[index]), body);
+  });
+  return message;
+}
+
+const fieldBytes = (length: number): number => headerBytes(length) + length;
+const numberBytes = (value = 0): number => (value ? 1 + varintBytes(value) : 0);
+
+function entryBytes({ found, value, version, ageMs, ttlMs, source, stale }: Entry): number {
+  const flagBytes = (found ? 2 : 0) + (stale ? 2 : 0);
+  const numbers =
+    numberBytes(Number(version)) + numberBytes(ageMs) + numberBytes(ttlMs) + numberBytes(source);
+  return flagBytes + numbers + (value.length > 0 ? fieldBytes(value.length) : 0);
+}
+
+function writeEntry(message: Buffer, at: number, entry: Entry): number {
+  const { found, value, version, ageMs, ttlMs, source, stale } = entry;
   if (found) at = writeNumber(message, at, 1, 1);
   if (value.length > 0) at = writeField(message, at, 2, value);
   if (version) at = writeNumber(message, at, 3, Number(version));
   if (ageMs) at = writeNumber(message, at, 4, ageMs);
   if (ttlMs) at = writeNumber(message, at, 5, ttlMs);
   if (source) at = writeNumber(message, at, 6, source);
-  if (stale) at = writeNumber(message, at, 7, 1);
-  return message.subarray(0, at);
+  return stale ? writeNumber(message, at, 7, 1) : at;
 }

@@ -13,6 +13,6 @@ export * from "./pipeline/link.js";
 export * from "./pipeline/request-batch.js";
 export * from "./pipeline/response-batch.js";
 export * from "./pipeline/stream-link.js";
-export { FRAME_HEADER_BYTES } from "./pipeline/wire.js";
+export { FRAME_HEADER_BYTES, writeFrameHeader } from "./pipeline/wire.js";
 export * from "./unary.js";
 export * from "./spans.js";

@@ -4,10 +4,9 @@ import { borrowBuffer, returnBuffer } from "./buffer-pool.js";
 it.each([1, 1024, 1025, 2 ** 18])("lends %i bytes again only once they are back", (bytes) => {
   const [first, second] = [borrowBuffer(bytes), borrowBuffer(bytes)];
   expect(first.length).toBeGreaterThanOrEqual(bytes);
-  expect(second).not.toBe(first);
+  expect(second === first).toBe(false);
   returnBuffer(first);
-  expect(borrowBuffer(bytes)).toBe(first);
-  expect(borrowBuffer(bytes)).not.toBe(first);
+  expect([borrowBuffer(bytes) === first, borrowBuffer(bytes) === first]).toEqual([true, false]);
 });
 
 it("keeps at most 4 MiB, and no large buffer", () => {

@@ -33,6 +33,12 @@ function writeVarint(target: Uint8Array, at: number, value: number): number {
   return at;
 }
 
+export function varintBytes(value: number): number {
+  let bytes = 1;
+  for (let limit = 0x80; value >= limit; limit *= 0x80) bytes++;
+  return bytes;
+}
+
 export function writeNumber(target: Uint8Array, at: number, field: number, value: number): number {
   target[at] = (field << 3) | VARINT;
   return writeVarint(target, at + 1, value);
@@ -45,7 +51,7 @@ export function writeHeader(target: Uint8Array, at: number, field: number, lengt
 
 /** What `writeHeader` takes for a field of this length. */
 export function headerBytes(length: number): number {
-  return 1 + Math.ceil((32 - Math.clz32(length | 1)) / 7);
+  return 1 + varintBytes(length);
 }
 
 export function writeFrameHeader(target: Buffer, at: number, length: number): void {

@@ -5,9 +5,16 @@
  */
 import type { ServerHttp2Stream } from "node:http2";
 import type { Duplex } from "node:stream";
-import { FRAME_HEADER_BYTES, FreshetError, invalid, limits, toStatus } from "@freshet/protocol";
 import {
-  type Metadata,
+  FRAME_HEADER_BYTES,
+  FreshetError,
+  invalid,
+  limits,
+  toStatus,
+  writeFrameHeader,
+} from "@freshet/protocol";
+import {
+  Metadata,
   type MethodDefinition,
   ServerInterceptingCall,
   type ServerInterceptingCallInterface,
@@ -26,6 +33,8 @@ const MESSAGE_OVERHEAD_BYTES = 128;
 const SMALL_ANSWER_BYTES = 1024;
 /** A stream's requests are not read while this many of its answers wait. */
 const MAX_UNSENT_MESSAGES = 256;
+/** An answer this large follows its header in a write of its own, where grpc-js would copy the two together. */
+const UNCOPIED_BYTES = 64 * 1024;
 
 type Listener = Parameters<ServerInterceptingCallInterface["start"]>[0];
 
@@ -64,6 +73,7 @@ export class GuardedCall extends ServerInterceptingCall {
   /** For a call with one request: that request and the place in line, until it is handled. */
   #request: Buffer | undefined;
   #turn: (() => void) | undefined;
+  #isAdmitted = false;
   #isReadWanted = false;
   #isFirstRequest = true;
   #isAwaited = false;
@@ -75,6 +85,7 @@ export class GuardedCall extends ServerInterceptingCall {
     this.#call = call;
     this.#context = context;
     this.ledger = context.ledger;
+    context.stream.on("close", () => this.#close());
   }
 
   /** Charges what a handler keeps for the caller, or with a negative number frees it. Closing frees it all. */
@@ -124,11 +135,10 @@ export class GuardedCall extends ServerInterceptingCall {
       return this.#call.sendStatus(toStatus(error));
     }
     const { length } = bytes;
-    this.ledger.workload.spend(length * WORK.perByte);
     const error = method.responseStream || length <= SMALL_ANSWER_BYTES ? undefined : this.checkRoom(length);
     if (error) return void this.#refuse(error);
     this.hold(length);
-    this.#call.sendMessage(bytes, () => {
+    this.#send(bytes, () => {
       this.hold(-length);
       if (!method.responseStream) return;
       sent();
@@ -139,8 +149,8 @@ export class GuardedCall extends ServerInterceptingCall {
   }
 
   /**
-   * Sends a message that has its header already, without the copy that grpc-js would make. The call's metadata
-   * must have been sent. `sent` is called only if the message has left, and until then it must not change.
+   * Writes framed bytes to the stream as they are, after the call's metadata. `sent` is called only if they have
+   * left, and until then they must not change.
    */
   sendFrame(frame: Uint8Array, sent: () => void): void {
     const { stream } = this.#context;
@@ -149,6 +159,18 @@ export class GuardedCall extends ServerInterceptingCall {
     stream.write(frame, (error) => {
       if (!error && !stream.destroyed) sent();
     });
+  }
+
+  #send(message: Buffer, sent: () => void): void {
+    if (message.length < UNCOPIED_BYTES) {
+      this.ledger.workload.spend(message.length * WORK.perByte);
+      return this.#call.sendMessage(message, sent);
+    }
+    const header = Buffer.allocUnsafe(FRAME_HEADER_BYTES);
+    writeFrameHeader(header, 0, message.length);
+    this.#call.sendMetadata(new Metadata());
+    this.sendFrame(header, () => {});
+    this.sendFrame(message, sent);
   }
 
   #admit(metadata: Metadata, listener: Listener): boolean {
@@ -168,6 +190,7 @@ export class GuardedCall extends ServerInterceptingCall {
     this.grant = grant;
     (metadata as Guarded)[GUARD] = this;
     ledger.open(account, isStream);
+    this.#isAdmitted = true;
     this.#setAwaited(!isVital && !method.requestStream);
     const frames = new FrameScanner({
       announced: (bytes) => this.#announce(bytes),
@@ -177,20 +200,23 @@ export class GuardedCall extends ServerInterceptingCall {
     stream.off("data", decode).prependListener("data", (chunk: Buffer) => {
       const isNext = this.#charges.length === 0 && !this.#isReadWanted && frames.isOneMessage(chunk);
       if (this.#isRefused || !frames.scan(chunk)) return;
-      // grpc-js would copy it, pause the stream and wait for a promise.
-      if (isNext) this.#receive(chunk.subarray(FRAME_HEADER_BYTES), listener);
-      else decode(chunk);
-    });
-    stream.on("close", () => {
-      this.hold(-this.#heldBytes);
-      this.#isClosed = true;
-      this.#setAwaited(false);
-      if (this.#turn) ledger.workload.forget(this.#turn);
-      ledger.close(account, isStream);
-      // Node keeps a stream until a full collection, and through its listeners it would keep all of the call.
-      stream.removeAllListeners();
+      if (!isNext) return decode(chunk);
+      // grpc-js would pause the stream and wait for a promise. Calls are many, so theirs must not pin a whole read.
+      const message = chunk.subarray(FRAME_HEADER_BYTES);
+      this.#receive(method.requestStream ? message : Buffer.from(message), listener);
     });
     return true;
+  }
+
+  #close(): void {
+    const { method, stream, account, ledger } = this.#context;
+    this.hold(-this.#heldBytes);
+    this.#isClosed = true;
+    this.#setAwaited(false);
+    if (this.#turn) ledger.workload.forget(this.#turn);
+    if (this.#isAdmitted) ledger.close(account, method.responseStream);
+    // Node keeps a stream until a full collection, and through its listeners it would keep all of the call.
+    stream.removeAllListeners();
   }
 
   #announce(bytes: number): boolean {

@@ -29,6 +29,8 @@ export class Ledger {
   readonly workload: Workload;
   readonly #heavy = new Set<Account>();
   readonly #refusals: Counter<"reason">;
+  /** One for each limit, because refusals come by the thousand just when there is no time for stack traces. */
+  readonly #errors = new Map<string, FreshetError>();
   #calls = 0;
   #bytes = 0;
 
@@ -113,6 +115,8 @@ export class Ledger {
 
   #refuse(reason: Refusal, message: string): FreshetError {
     this.count(reason);
-    return new FreshetError("RESOURCE_EXHAUSTED", message);
+    const error = this.#errors.get(message) ?? new FreshetError("RESOURCE_EXHAUSTED", message);
+    this.#errors.set(message, error);
+    return error;
   }
 }

@@ -1,6 +1,13 @@
 /** `freshet.v1.Cache`, as routers and nodes both serve it: any key is taken, and forwarded at most one hop. */
 import { setTimeout as sleep } from "node:timers/promises";
-import { asIs, encodeEntryResponse, FreshetError, NODE_HEADER, toStatus } from "@freshet/protocol";
+import {
+  asIs,
+  encodeEntryBatch,
+  encodeEntryResponse,
+  FreshetError,
+  NODE_HEADER,
+  toStatus,
+} from "@freshet/protocol";
 import {
   type CacheServer,
   CacheService,
@@ -23,6 +30,8 @@ const definition = {
   ...CacheService,
   get: { ...CacheService.get, responseSerialize: encodeEntryResponse },
   fetch: { ...CacheService.fetch, responseSerialize: encodeEntryResponse },
+  batchGet: { ...CacheService.batchGet, responseSerialize: encodeEntryBatch },
+  batchFetch: { ...CacheService.batchFetch, responseSerialize: encodeEntryBatch },
   pipeline: { ...CacheService.pipeline, requestDeserialize: asIs, responseSerialize: asIs },
 };
 
