@@ -7,6 +7,7 @@ import { NodeSDK, tracing } from "@opentelemetry/sdk-node";
 import { afterAll, beforeAll, expect, it, onTestFinished } from "vitest";
 import { connect, FreshetError, serveOrigin } from "@freshet/client";
 import { OriginService } from "@freshet/protocol/generated/freshet/v1/origin";
+import { FROZEN_MS } from "../../packages/runtime/src/cache-service/freeze-watch.js";
 import { freePort, startCluster, waitFor } from "../support/cluster.js";
 import { unary } from "../support/unary.js";
 
@@ -42,6 +43,23 @@ it("leaves the router out once it can reach the node", async () => {
     return (await routed()) === before;
   });
   expect(await cluster.metric("freshet_misses_total")).toBeGreaterThan(0);
+});
+
+it("passes on no write that waited in a frozen router's socket, since it may have been overwritten", async () => {
+  const [router] = cluster.routers;
+  const [routed, direct] = [
+    await open(router.address, { direct: false }),
+    await open(cluster.nodes[0].address),
+  ];
+  await routed.set("frozen", "first");
+  router.pause();
+  onTestFinished(() => router.resume());
+  const longEnoughMs = performance.now() + FROZEN_MS + 500;
+  await expect(routed.set("frozen", "old", { timeoutMs: 1000 })).rejects.toThrow("no answer in time");
+  await direct.set("frozen", "new");
+  await waitFor("the freeze to be a long one", () => performance.now() > longEnoughMs);
+  router.resume();
+  expect(await routed.get("frozen")).toBe("new");
 });
 
 it("moves to the next address when a router dies, with no write lost or out of order", async () => {

@@ -2,10 +2,13 @@
 import type { ChannelOptions } from "@grpc/grpc-js";
 import { limits } from "./limits.js";
 
+/** How long a connection may leave a ping unanswered before it is given up. */
+export const KEEPALIVE_TIMEOUT_MS = 10_000;
+
 const shared: ChannelOptions = {
   "grpc.max_receive_message_length": limits.messageBytes,
   "grpc.keepalive_time_ms": 5000,
-  "grpc.keepalive_timeout_ms": 10_000,
+  "grpc.keepalive_timeout_ms": KEEPALIVE_TIMEOUT_MS,
   "grpc.enable_channelz": 0,
   // HTTP/2's own 64 KiB would stop a stream after every second batch.
   "grpc-node.flow_control_window": 4 * 1024 * 1024,

@@ -16,6 +16,7 @@ import {
 import type { ServerDuplexStream, ServerWritableStream } from "@grpc/grpc-js";
 import type { Host } from "../host.js";
 import { ChangeRelay } from "./change-relay.js";
+import { FreezeWatch } from "./freeze-watch.js";
 import { Intake } from "./intake.js";
 import { namespaceCalls } from "./namespace-calls.js";
 import { type LocalNode, NodeLinks } from "./node-links.js";
@@ -46,6 +47,9 @@ export class FrontDoor {
   private readonly intake: Intake;
   private readonly pipelines = new Set<PipelineStream>();
   private readonly watches = new Set<OpenStream>();
+  private readonly freezes = new FreezeWatch(() =>
+    this.cutPipelines(new FreshetError("UNAVAILABLE", `${this.host.name} was frozen`)),
+  );
   private stopping: FreshetError | undefined;
 
   constructor(host: Host, local?: LocalNode) {
@@ -79,6 +83,7 @@ export class FrontDoor {
     if (this.pipelines.size > 0) await sleep(CLOSE_MS.least);
     while (isBusy() && performance.now() < endMs) await sleep(1);
     this.cutPipelines(stopping);
+    this.freezes.close();
     this.links.close();
   }
 
@@ -86,7 +91,12 @@ export class FrontDoor {
     const [wanted] = call.metadata.get(NODE_HEADER);
     const backend =
       wanted === undefined ? this.links.dispatcher : wanted === this.local?.instance && this.local.backend;
-    if (backend) return this.keep(call, this.pipelines, () => new PipelineStream(call, this.intake, backend));
+    if (backend)
+      return this.keep(
+        call,
+        this.pipelines,
+        () => new PipelineStream(call, this.intake, backend, this.freezes),
+      );
     call.emit(
       "error",
       toStatus(new FreshetError("FAILED_PRECONDITION", "this is not the node that the stream names")),

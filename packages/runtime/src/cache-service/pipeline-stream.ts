@@ -19,6 +19,7 @@ import { Metadata, type ServerDuplexStream } from "@grpc/grpc-js";
 import { restrict } from "../access/grant.js";
 import { type GuardedCall, guardOf } from "../admission/guarded-call.js";
 import { WORK } from "../admission/workload.js";
+import type { FreezeWatch } from "./freeze-watch.js";
 import { type Intake, ServedOperation } from "./intake.js";
 
 /** A batch of answers leaves when it is this large. It also bounds what a value that a client keeps can pin. */
@@ -79,6 +80,7 @@ export class PipelineStream {
   private readonly guard: GuardedCall;
   private readonly intake: Intake;
   private readonly backend: Backend;
+  private readonly freezes: FreezeWatch;
   private readonly requests = new RequestBatchReader();
   private readonly responses = new ResponseBatchWriter();
   private group: StreamOperation[] = [];
@@ -96,7 +98,13 @@ export class PipelineStream {
   /** For each slot, how many refusals there had been when it was last refused. */
   private refusedAt: Float64Array | undefined;
 
-  constructor(call: ServerDuplexStream<Buffer, Buffer>, intake: Intake, backend: Backend) {
+  constructor(
+    call: ServerDuplexStream<Buffer, Buffer>,
+    intake: Intake,
+    backend: Backend,
+    freezes: FreezeWatch,
+  ) {
+    this.freezes = freezes;
     this.call = call;
     this.intake = intake;
     this.guard = guardOf(call);
@@ -151,6 +159,7 @@ export class PipelineStream {
   }
 
   private take(nowMs: number): void {
+    this.freezes.check(nowMs);
     const taken = this.hasNext() ? this.takeInTurn(nowMs) : 0;
     this.flush();
     const yields = taken >= YIELD_OPERATIONS;
