@@ -24,6 +24,8 @@ class Scenario {
   readonly #leaving = new Set<string>();
   /** Nodes that no fault may touch until the given time, because the assumptions lean on them. */
   readonly #sparedUntilMs = new Map<SimulatedNode, number>();
+  /** A node's only seed must outlive its joining, however long a pause makes that. */
+  readonly #seedOf = new Map<SimulatedNode, SimulatedNode>();
 
   constructor(seed: number, { sabotage, log }: ScenarioOptions) {
     const cluster = (this.#cluster = new SimulatedCluster(seed));
@@ -201,7 +203,7 @@ class Scenario {
     if (!name || !seed) return;
     this.#log(`start ${name} by ${seed.name}`);
     this.#sparedUntilMs.set(seed, Math.max(this.#sparedUntilMs.get(seed) ?? 0, cluster.clock.nowMs + 3_000));
-    cluster.start(name, [seed.name], this.#takeDisk(name));
+    this.#seedOf.set(cluster.start(name, [seed.name], this.#takeDisk(name)), seed);
   }
 
   #takeDisk(name: string): Disk | undefined {
@@ -217,9 +219,11 @@ class Scenario {
   #victim(isForGood = false): SimulatedNode | undefined {
     const staying = this.#staying();
     if (isForGood && staying.length < 2) return undefined;
-    return this.#pick(
-      staying.filter((node) => (this.#sparedUntilMs.get(node) ?? 0) <= this.#cluster.clock.nowMs),
-    );
+    const joining = isForGood ? staying.filter((node) => !node.core.isEstablished) : [];
+    const isSpared = (node: SimulatedNode): boolean =>
+      (this.#sparedUntilMs.get(node) ?? 0) > this.#cluster.clock.nowMs ||
+      joining.some((joiner) => this.#seedOf.get(joiner) === node);
+    return this.#pick(staying.filter((node) => !isSpared(node)));
   }
 
   #wait(upToMs: number): void {
