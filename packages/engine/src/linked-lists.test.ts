@@ -15,10 +15,7 @@ it("agrees with arrays while ids move between lists and are renamed", () => {
     const [id, other, list, action] = [pick(12), pick(12), pick(3), pick(3)];
     const home = model.find((ids) => ids.includes(id));
     columns.ensure(Math.max(id, other));
-    if (!home && action === 0) {
-      lists.pushFirst(list, id);
-      model[list].unshift(id);
-    } else if (!home) {
+    if (!home) {
       lists.pushLast(list, id);
       model[list].push(id);
     } else if (action === 0) {

@@ -42,11 +42,6 @@ export class LinkedLists {
     this.link(this.lasts[list], id, ~list);
   }
 
-  /** `id` must be in no list. */
-  pushFirst(list: number, id: number): void {
-    this.link(~list, id, this.firsts[list]);
-  }
-
   /** Takes `id` from whichever list it is in to the end of `list`. */
   moveToLast(list: number, id: number): void {
     if (this.lasts[list] === id) return;

@@ -13,7 +13,7 @@ import { lockDirectory, type Unlock } from "./directory-lock.js";
 import { codeOf, readIfPresent, removeFile, replaceFile } from "./durable-files.js";
 import { decodeSnapshot, encodeSnapshot, type Snapshot } from "./snapshot.js";
 
-export const FORMAT = 1;
+const FORMAT = 1;
 const MANIFEST = "freshet.json";
 const INDEX = "freshet.index";
 /** The disk's faults, which a node rides out. Any other error is the operator's to fix. */

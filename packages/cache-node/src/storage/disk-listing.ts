@@ -5,7 +5,7 @@
 import { SLOT_COUNT } from "@freshet/protocol";
 import type { DiskRecord, DiskStore } from "./disk-store.js";
 
-export const SLOT_SPAN = 2 ** 32;
+const SLOT_SPAN = 2 ** 32;
 export const DISK_END = SLOT_COUNT * SLOT_SPAN;
 const PAGE_BYTES = 4 * 2 ** 20;
 

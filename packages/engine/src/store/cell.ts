@@ -49,8 +49,9 @@ export function bytesNeeded(keyLength: number, valueLength: number): number {
 export function writeFields(words: Int32Array, at: number, fields: EntryFields): void {
   words[at + 1] = fields.version;
   words[at + 2] = ((fields.version / HIGH) & 0x1fffff) | ((fields.flags & 0xff) << 21);
-  words[at + 4] = (fields.slot & 0xfff) << 12;
-  writeWrittenAt(words, at, fields.writtenAtMs);
+  const timeMs = Math.max(0, fields.writtenAtMs);
+  words[at + 3] = timeMs;
+  words[at + 4] = ((timeMs / HIGH) & 0xfff) | ((fields.slot & 0xfff) << 12);
 }
 
 export function writeSpare(words: Int32Array, at: number, cellWords: number, spareBytes: number): void {
@@ -60,12 +61,6 @@ export function writeSpare(words: Int32Array, at: number, cellWords: number, spa
 
 export function writeFlags(words: Int32Array, at: number, flags: number): void {
   words[at + 2] = (words[at + 2] & 0x1fffff) | ((flags & 0xff) << 21);
-}
-
-export function writeWrittenAt(words: Int32Array, at: number, writtenAtMs: number): void {
-  const timeMs = Math.max(0, writtenAtMs);
-  words[at + 3] = timeMs;
-  words[at + 4] = (words[at + 4] & ~0xfff) | ((timeMs / HIGH) & 0xfff);
 }
 
 export function readSpace(words: Int32Array, at: number): number {

@@ -117,10 +117,6 @@ export abstract class Entries {
     cell.writeFlags(this.chunkOf(id).words, this.wordOf(id), flags);
   }
 
-  setWrittenAt(id: number, writtenAtMs: number): void {
-    cell.writeWrittenAt(this.chunkOf(id).words, this.wordOf(id), writtenAtMs);
-  }
-
   setExpiresAt(id: number, expiresAtMs: number): void {
     this.wheel.schedule(id, expiresAtMs);
   }

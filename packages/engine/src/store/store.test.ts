@@ -81,7 +81,6 @@ describe("against a Map", () => {
         expect(same(id, entry)).toBe(true);
         if (action < 80) continue;
         store.setExpiresAt(id, (entry.expiresAtMs = nowMs + 1 + pick(3000)));
-        store.setWrittenAt(id, (entry.writtenAtMs = nowMs));
         store.setFlags(id, (entry.flags = pick(256)));
         store.shrink(id, (entry.value = patterned(pick(entry.value.length), step)));
       } else if (action < 97) {
