@@ -20,7 +20,7 @@ import { cpuMs } from "../support/peer-servers.js";
 const MEMORY_BYTES = 64 * MiB;
 const VALUE_BYTES = 2048;
 const ENTRIES = Math.ceil((10 * MEMORY_BYTES) / (keyOf(0).length + VALUE_BYTES));
-const HOT = { keys: 20_000, gets: 50_000, rounds: 15 };
+const HOT = { keys: 20_000, gets: 200_000, rounds: 21 };
 const RESTARTED_ENTRIES = 1_000_000;
 
 const random = seededRandom(1);

@@ -37,26 +37,26 @@ export async function runCrashes(seed: number, endings: readonly Ending[]): Prom
   const allowed = Array.from({ length: KEYS }, () => new Set<number>());
   let serial = 0;
 
-  async function change(cache: Client, key: number): Promise<void> {
+  async function change(cache: Client, key: number, signal?: AbortSignal): Promise<void> {
     const [kind, mine] = [pick(10), ++serial];
     if (kind > 1) allowed[key].add(mine);
     // An entry that is set to last a millisecond must be gone by the next start.
-    const options = { ttlMs: kind === 1 ? 1 : 3_600_000, tags: [`tag${key % TAGS}`] };
+    const options = { ttlMs: kind === 1 ? 1 : 3_600_000, tags: [`tag${key % TAGS}`], signal };
     await (kind === 0
-      ? cache.delete(`k${key}`)
+      ? cache.delete(`k${key}`, { signal })
       : cache.set(`k${key}`, Buffer.from(valueOf(key, mine)), options));
     allowed[key] = new Set(kind > 1 ? [mine] : []);
   }
 
   /** Each caller has keys of its own, so that a key's writes are in a known order. */
-  async function write(cache: Client, count: number, atEnd: () => void): Promise<void> {
+  async function write(cache: Client, count: number, atEnd: () => void, signal?: AbortSignal): Promise<void> {
     const tag = pick(TAGS);
     await cache.invalidateTag(`tag${tag}`);
     for (let key = tag; key < KEYS; key += TAGS) allowed[key].clear();
     let done = 0;
     const caller = async (first: number): Promise<void> => {
       while (done < count) {
-        await change(cache, first + CALLERS * pick(KEYS / CALLERS));
+        await change(cache, first + CALLERS * pick(KEYS / CALLERS), signal);
         if (++done === count) atEnd();
       }
     };
@@ -65,7 +65,9 @@ export async function runCrashes(seed: number, endings: readonly Ending[]): Prom
 
   async function end(node: MemberProcess, cache: Client, ending: Ending): Promise<void> {
     const count = 1 + pick(3 * KEYS);
-    if (ending === "killed") return write(cache, count, () => void node.kill().then(() => cache.close()));
+    const dead = new AbortController();
+    const kill = (): void => void node.kill().then(() => dead.abort());
+    if (ending === "killed") return write(cache, count, kill, dead.signal).then(() => node.kill());
     await write(cache, KEYS + count, () => undefined);
     await cache.close();
     const stopped = node.stop();
