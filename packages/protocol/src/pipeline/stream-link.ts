@@ -134,8 +134,11 @@ export class StreamLink implements Link {
     this.flush();
   };
 
+  private readonly flushAfterMicrotasks = (): void => process.nextTick(this.flushTurn);
+
   private flush(): void {
     const { waiting, stream } = this;
+    if (waiting.length === 0) return;
     const nowMs = performance.now();
     let next = 0;
     while (stream && this.isWritable && next < waiting.length) {
@@ -169,6 +172,10 @@ export class StreamLink implements Link {
     } catch (error) {
       return this.reset(toFreshetError(error));
     }
+    // Callers that await these answers go on in microtasks. What they send then leaves with this read's
+    // acknowledgements, which spares a lone caller a turn of the event loop.
+    if (!this.isFlushDue) queueMicrotask(this.flushAfterMicrotasks);
+    this.isFlushDue = true;
     while (answers.hasNext && this.stream === stream) {
       const id = answers.next();
       if (id >= this.sent.length) return this.reset(this.unavailable("it answered what was not asked"));
