@@ -14,7 +14,7 @@ import { measureUnary } from "./unary.js";
 
 const { values: flags } = parseArgs({
   options: {
-    rounds: { type: "string", default: "5" },
+    rounds: { type: "string", default: "9" },
     "turn-ms": { type: "string", default: "700" },
     only: { type: "string", default: "" },
     write: { type: "boolean" },
