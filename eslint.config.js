@@ -5,7 +5,7 @@ import typescript from "typescript-eslint";
 const tests = ["**/*.test.ts", "**/testing/**", "test/**"];
 
 export default defineConfig(
-  { ignores: ["**/dist/", "**/generated/", "**/fixtures/"] },
+  { ignores: ["**/dist/", "**/generated/", "**/fixtures/", "bench/results/"] },
   js.configs.recommended,
   typescript.configs.recommended,
   {
