@@ -46,6 +46,16 @@ describe("a load", () => {
     expect(world.loadsOf("crowd")).toHaveLength(1);
   });
 
+  it("answers a crowd whose values together come close to a stream's 64 MiB", async () => {
+    const plain = world.in("plain");
+    const { begun, release } = world.hold("large");
+    const crowd = Array.from({ length: 900 }, () => plain.fetch("large").then(({ length }) => length));
+    await begun;
+    await plain.get("large");
+    release("v".repeat(65_536));
+    expect(new Set(await Promise.all(crowd))).toEqual(new Set([65_536]));
+  });
+
   it("is not repeated for a caller who arrives just as it ends", async () => {
     const plain = world.in("plain");
     const keys = Array.from({ length: 20 }, (_, nth) => `edge-${nth}`);

@@ -14,6 +14,13 @@ import { type Space, tooManyNamespaces } from "./spaces.js";
 import { isGivenUp, tooLate } from "./waiting-room.js";
 import { Writes } from "./writes.js";
 
+/** A recall runs on after its operation has given up, so the waiting room does not bound them. */
+export const MAX_RECALLS = 65_536;
+const TOO_MANY_RECALLS = new FreshetError(
+  "RESOURCE_EXHAUSTED",
+  `too many keys are being read from disk or from another node; the limit is ${MAX_RECALLS}`,
+);
+
 /** What the executor needs of slot ownership, beyond the slot table. */
 export interface OwnershipCheck {
   /** Called before each batch, so that a node that was frozen updates the slot table before it answers. */
@@ -110,6 +117,7 @@ export class Executor implements Backend {
     if (slots.states[operation.slot] !== SERVING) return this.divert(operation);
 
     for (let tier = nextTier; id === NONE && tier < this.tiers.length && dependsOnEntry(operation); tier++) {
+      if (this.keyLines.size >= MAX_RECALLS) return operation.fail(TOO_MANY_RECALLS);
       const recall = this.tiers[tier].recall(space, operation);
       if (recall) return this.holdKey(space, operation, recall, tier + 1);
     }

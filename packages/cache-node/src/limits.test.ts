@@ -2,6 +2,7 @@
 import { Kind, limits } from "@freshet/protocol";
 import { expect, test } from "vitest";
 import { Invalidations, MAX_RULES } from "./entries/invalidations.js";
+import { MAX_RECALLS } from "./executor.js";
 import { MAX_LEASES } from "./leases.js";
 import { SERVING, WAITING } from "./slot-table.js";
 import { MAX_NAMESPACES } from "./spaces.js";
@@ -46,12 +47,12 @@ test("waiting operations", () => {
   expect(send(Kind.GET, "k").result).toMatchObject({ outcome: 0 });
 });
 
-test("operations that each wait for a recall of their own", () => {
+test("recalls", () => {
   const { send, executor } = testNode();
-  const never = new Promise(() => {});
-  executor.tiers.push({ recall: () => never });
-  const { operations } = MAX_WAITING;
-  expectLimit(operations, (n) => send(Kind.GET, `k${n}`, patient), `${operations} operations`);
+  let started = 0;
+  executor.tiers.push({ recall: () => new Promise(() => started++) });
+  expectLimit(MAX_RECALLS, (n) => send(Kind.GET, `k${n}`, patient), MAX_RECALLS);
+  expect(started).toBe(MAX_RECALLS);
 });
 
 test("waiting bytes", () => {

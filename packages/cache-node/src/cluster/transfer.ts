@@ -16,8 +16,6 @@ const ATTEMPTS = 3;
 const RETRY_MS = 200;
 export const MAX_RECALL_KEYS = 1000;
 const RECALL_TIMEOUT_MS = 5000;
-/** Past this many keys waiting to be recalled, a further one is a miss. */
-const MAX_WANTED = 65_536;
 
 export class Transfer {
   private readonly pull: Pull;
@@ -26,6 +24,7 @@ export class Transfer {
   private readonly client: PeerClient;
   private readonly metadata: Metadata;
   private readonly ending = new AbortController();
+  /** Bounded by the executor's limit on recalls. */
   private readonly wanted: { readonly key: KeyChange; readonly done: () => void }[] = [];
 
   /** `take` stores a page, and throws if it is malformed. */
@@ -55,8 +54,7 @@ export class Transfer {
   }
 
   /** Resolves once the key's entry has been stored, or is known not to be coming soon. */
-  recall(key: KeyChange): Promise<void> | undefined {
-    if (this.wanted.length >= MAX_WANTED) return undefined;
+  recall(key: KeyChange): Promise<void> {
     return new Promise((done) => {
       if (this.wanted.push({ key, done }) === 1) void this.recallWanted();
     });

@@ -252,9 +252,11 @@ export class PipelineStream {
     if (this.responses.rows === 0) return;
     const { bytes, buffer } = this.responses.finish();
     if (this.isOver) return;
-    this.addUnsent(buffer.length);
+    // A buffer is up to twice a batch's size, unless it was borrowed for a larger batch than came.
+    const chargeBytes = Math.max(bytes.length, buffer.length / 2);
+    this.addUnsent(chargeBytes);
     this.guard.sendFrame(bytes, () => {
-      this.addUnsent(-buffer.length);
+      this.addUnsent(-chargeBytes);
       returnBuffer(buffer);
       if (this.isPaused) this.flushSoon();
     });
