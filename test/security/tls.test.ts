@@ -66,8 +66,9 @@ test("the command connects with its flags, and says what is wrong without them",
   const pair = ["--tls-cert", file("caller.pem", caller.cert), "--tls-key", file("caller.key", caller.key)];
   const [right, distrustful] = await Promise.all([status("--tls-ca", tls.ca, ...pair), status(...pair)]);
   expect(right).toMatchObject({ code: 0, stdout: expect.stringContaining(router.host.address) });
+  // Node 24 adds advice of its own to the cause.
   expect(distrustful.stderr).toMatch(
-    /TLS with \S+ failed: self.signed certificate; check the --tls flags\n$/,
+    /TLS with \S+ failed: self.signed certificate(; .+)?; check the --tls flags\n$/,
   );
 });
 
