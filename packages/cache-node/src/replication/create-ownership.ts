@@ -81,7 +81,7 @@ export function createOwnership({ host, gossip, state, door, tracker, disk }: No
     driver.step((_, nowMs) => protocol.observe(view, nowMs));
   };
   const check = (monotonicMs: number): void => {
-    protocol.health.requestedAtMs = monotonicMs;
+    protocol.requested(monotonicMs);
     if (monotonicMs >= protocol.awakeUntilMs) driver.tick();
   };
   const until = async (condition: () => boolean): Promise<void> => {

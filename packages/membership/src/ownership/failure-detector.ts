@@ -11,12 +11,23 @@ import { NO_SLOTS } from "./slot-set.js";
 import { FENCE_MS, HEARTBEAT_MS, MAX_DELAY_MS, PATIENCE_MS, PROBE_MS, UNREACHABLE_MS } from "./timing.js";
 
 const NEIGHBOURS = 2;
+/** While a node has callers, somebody would suffer from a failure, so it calls its first neighbour this often. */
+const BUSY_HEARTBEAT_MS = 200;
 const PROBE_AGAIN_MS = 1_000;
+
+/** How the node that judges its peers stands itself. */
+interface Judge {
+  readonly isVouchedFor: boolean;
+  readonly isDormant: boolean;
+  readonly isUnreachable: boolean;
+}
 
 export class FailureDetector<C extends Change> {
   /** When a peer last called this node, and when one last took a call from it. */
   calledAtMs: number;
   answeredAtMs: number;
+  /** When a request from a client or a router last arrived. */
+  requestedAtMs = -Infinity;
   private readonly roster: Roster<C>;
   /** The present peers, in the order that follows this node. */
   private ring: { readonly of: readonly Peer<C>[]; readonly peers: readonly Peer<C>[] } = {
@@ -28,6 +39,10 @@ export class FailureDetector<C extends Change> {
   constructor(roster: Roster<C>, nowMs: number) {
     this.roster = roster;
     this.calledAtMs = this.answeredAtMs = nowMs;
+  }
+
+  hasCallers(nowMs: number): boolean {
+    return nowMs - this.requestedAtMs < UNREACHABLE_MS;
   }
 
   /** Silence while this node was not listening proves nothing. */
@@ -48,13 +63,11 @@ export class FailureDetector<C extends Change> {
 
   /**
    * The peers to fence now. A node that is not vouched for may be the sick one, and waits longer. A dormant one
-   * waits for nothing, so it keeps any peer that takes its calls.
+   * waits for nothing, so it keeps any peer that takes its calls, and any that is well if it knows that it is not.
    */
-  overdue(
-    { isVouchedFor, isDormant }: { isVouchedFor: boolean; isDormant: boolean },
-    nowMs: number,
-  ): Peer<C>[] {
+  overdue({ isVouchedFor, isDormant, isUnreachable }: Judge, nowMs: number): Peer<C>[] {
     return this.roster.present.filter((peer) => {
+      if (isDormant && isUnreachable && peer.isWell) return false;
       const silentMs = nowMs - peer.silentSinceMs;
       const stuckMs = isDormant ? silentMs : nowMs - Math.max(peer.stuckSinceMs, peer.stateSinceMs);
       if (stuckMs >= PATIENCE_MS) return true;
@@ -78,12 +91,14 @@ export class FailureDetector<C extends Change> {
     let neighbours = 0;
     for (const peer of this.successors()) {
       const isNeighbour = neighbours < NEIGHBOURS && peer.isWell;
+      const gapMs =
+        isNeighbour && neighbours === 0 && this.hasCallers(nowMs) ? BUSY_HEARTBEAT_MS : HEARTBEAT_MS;
       // One that is silent does not count, so the node still hears from someone when two fail side by side.
       if (isNeighbour && nowMs - peer.silentSinceMs < MAX_DELAY_MS) neighbours++;
       const isDoubted =
         peer.member?.state !== "alive" || (peer.isActive && (!peer.isWell || disputed.has(peer.id)));
       const isAwaited = peer.isBlocking || !peer.hasAnswered(peer.round);
-      if ((isNeighbour || isDoubted || isAwaited) && nowMs - peer.calledAtMs >= HEARTBEAT_MS)
+      if ((isNeighbour || isDoubted || isAwaited) && nowMs - peer.calledAtMs >= gapMs)
         peer.isDueHeartbeat = true;
     }
     if (nowMs >= this.nextNoteAtMs) this.scheduleNote(nowMs);

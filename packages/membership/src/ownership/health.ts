@@ -9,19 +9,19 @@ import type { FailureDetector } from "./failure-detector.js";
 import type { Change } from "./peer-message.js";
 import type { Peer } from "./peer.js";
 import type { Roster } from "./roster.js";
-import { HEARTBEAT_MS, UNREACHABLE_MS } from "./timing.js";
+import { HEARTBEAT_MS, OWNERSHIP_TICK_MS, UNREACHABLE_MS } from "./timing.js";
 
 /** The wait after a first failure. It doubles with each further one, and failures fade by half in a minute. */
 const PROBATION = { firstMs: 1_000, maxMs: 30_000, halfLifeMs: 60_000 };
 /** After this long without a call in or out, the node asks every peer, to learn whether the fault is its own. */
-const QUIET_MS = 2 * HEARTBEAT_MS;
+const QUIET_MS = HEARTBEAT_MS + 3 * OWNERSHIP_TICK_MS;
+/** How long the peers' gossip may have the node as dead, so that its refutation has time to reach them. */
+const UNLISTED_MS = 1_000;
 /** How long most peers must fail a node that still exchanges calls with some. */
 const OVERLOAD_MS = 15_000;
 
 export class Health<C extends Change> {
   standby: Standby = "joining";
-  /** When a request from a client or a router last arrived. */
-  requestedAtMs = -Infinity;
   private readonly roster: Roster<C>;
   private readonly detector: FailureDetector<C>;
   /** Answers to this round show that the node can be called. */
@@ -32,6 +32,7 @@ export class Health<C extends Change> {
   private joinByMs = Infinity;
   private unlistedSinceMs = Infinity;
   private incarnation = 0;
+  private hasPausedSinceFailure = false;
 
   constructor(roster: Roster<C>, detector: FailureDetector<C>) {
     this.roster = roster;
@@ -43,16 +44,29 @@ export class Health<C extends Change> {
     return this.unlistedSinceMs < Infinity;
   }
 
+  /** Whether the verdict may change at any tick. */
+  isInDoubt(nowMs: number): boolean {
+    return this.standby !== "" || (this.roster.present.length > 0 && nowMs - this.exchangedAtMs >= QUIET_MS);
+  }
+
   /** Gossip puts the node on standby by itself when it finds it frozen or blocked. */
   follow(self: Member, nowMs: number): void {
     const isNews = self.incarnation > this.incarnation;
     this.incarnation = self.incarnation;
-    if (isNews && self.standby === "stalled") this.fail("stalled", nowMs);
+    // To refute a false suspicion it repeats its record, standby and all, which is no further failure.
+    const isRepeat = this.standby === "stalled" && !this.hasPausedSinceFailure;
+    if (isNews && self.standby === "stalled" && !isRepeat) this.fail("stalled", nowMs);
   }
 
   /** Probation counts only the time for which the node has run without a break. */
   paused(): void {
     this.provenAtMs = this.unlistedSinceMs = Infinity;
+    this.hasPausedSinceFailure = true;
+  }
+
+  /** Whether neither its peers nor any caller can reach it. */
+  isCutOff(nowMs: number): boolean {
+    return this.standby === "unreachable" && !this.detector.hasCallers(nowMs);
   }
 
   /** `isPlaced` says that slots are placed on the node, as they are on standby if they have nowhere better to go. */
@@ -64,17 +78,22 @@ export class Health<C extends Change> {
     const isUnlisted = this.isUnlisted(nowMs);
     const isProven = this.standby !== "" && !isUnlisted && this.isProven(live, well, nowMs);
     const judges = this.standby === "" || well.length > 0 ? well : live;
-    const isCutOff = this.detector.isAlone(nowMs) && !this.isBeingCalled(nowMs);
-    const isUnfit = isCutOff || isUnlisted || this.isUnreachable(judges, nowMs);
+    const isAlone = this.detector.isAlone(nowMs) && !this.isBeingCalled(nowMs);
+    const isUnfit = isAlone || isUnlisted || this.isUnreachable(judges, nowMs);
     if (isUnfit && !isProven && this.standby !== "unreachable") return this.fail("unreachable", nowMs);
     if (this.standby === "") return this.askIfQuiet(well, nowMs);
-    // Slots that are failing over would wait for a joiner's gossip to catch up, so it lets that finish first.
-    const isFailingOver = [...this.roster.all()].some(
-      ({ member }) => member?.state === "suspect" && !member.standby,
-    );
     this.joinByMs = Math.min(this.joinByMs, nowMs + UNREACHABLE_MS);
-    if (this.standby === "joining" && isFailingOver && nowMs < this.joinByMs) return;
+    if (this.standby === "joining" && nowMs < this.joinByMs && this.isFailoverUnderWay) return;
     this.serveProbation(isProven, this.standby === "joining" || isPlaced, nowMs);
+  }
+
+  /** Slots that are failing over would have to wait for a joiner to catch up, so it lets that finish first. */
+  private get isFailoverUnderWay(): boolean {
+    const isLosingSlots = (peer: Peer<C>): boolean =>
+      peer.member?.standby === "stalled"
+        ? peer.isActive || this.roster.isSeenActing(peer)
+        : peer.member?.state === "suspect" && !peer.member.standby;
+    return [...this.roster.all()].some(isLosingSlots);
   }
 
   /** The peers are asked once more when the probation is over, since the node may have been lost again meanwhile. */
@@ -87,6 +106,11 @@ export class Health<C extends Change> {
     if (!isWaived && nowMs < this.provenAtMs + this.probationMs) return;
     if (isWaived || this.askedAtMs > this.provenAtMs) this.standby = "";
     else this.round = this.ask(nowMs);
+  }
+
+  /** When calls last passed both in and out. */
+  private get exchangedAtMs(): number {
+    return Math.min(this.detector.calledAtMs, this.detector.answeredAtMs);
   }
 
   private ask(nowMs: number): number {
@@ -108,6 +132,7 @@ export class Health<C extends Change> {
   private fail(standby: Standby, nowMs: number): void {
     this.failures = { count: 1 + this.failuresAt(nowMs), atMs: nowMs };
     this.standby = standby;
+    this.hasPausedSinceFailure = false;
     this.provenAtMs = Infinity;
     this.round = this.roster.askAll();
   }
@@ -129,8 +154,7 @@ export class Health<C extends Change> {
     const judges = peers.filter((peer) => !isUndecided(peer));
     // While some calls pass both ways, the others are more likely slow than lost. Standby moves slots, which makes
     // work for every node, so in an overloaded cluster it would spread.
-    const { calledAtMs, answeredAtMs } = this.detector;
-    const isInUse = judges.length > 2 && nowMs - Math.min(calledAtMs, answeredAtMs) < UNREACHABLE_MS;
+    const isInUse = judges.length > 2 && nowMs - this.exchangedAtMs < UNREACHABLE_MS;
     const failing = judges.filter((peer) => isFailing(peer, nowMs, isInUse ? OVERLOAD_MS : UNREACHABLE_MS));
     if (2 * failing.length <= judges.length) return false;
     // Of two nodes that cannot talk, the one at fault is the one that nobody else reaches, or that alone can call.
@@ -144,17 +168,15 @@ export class Health<C extends Change> {
     const doubters = active.filter((peer) => !peer.status.isListed).length;
     this.unlistedSinceMs =
       doubters > 1 && 2 * doubters > active.length ? Math.min(this.unlistedSinceMs, nowMs) : Infinity;
-    return nowMs - this.unlistedSinceMs >= QUIET_MS;
+    return nowMs - this.unlistedSinceMs >= UNLISTED_MS;
   }
 
   private isBeingCalled(nowMs: number): boolean {
-    return nowMs - Math.max(this.requestedAtMs, this.detector.calledAtMs) < UNREACHABLE_MS;
+    return this.detector.hasCallers(nowMs) || nowMs - this.detector.calledAtMs < UNREACHABLE_MS;
   }
 
   private askIfQuiet(well: readonly Peer<C>[], nowMs: number): void {
-    const { calledAtMs, answeredAtMs } = this.detector;
-    if (well.length === 0 || nowMs - Math.max(this.askedAtMs, Math.min(calledAtMs, answeredAtMs)) < QUIET_MS)
-      return;
+    if (well.length === 0 || nowMs - Math.max(this.askedAtMs, this.exchangedAtMs) < QUIET_MS) return;
     this.ask(nowMs);
   }
 }

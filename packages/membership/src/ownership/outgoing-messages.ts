@@ -77,6 +77,8 @@ export class OutgoingMessages<C extends Change> {
     if (told.isListed !== (peer.member !== undefined)) return true;
     if (told.steadyMs > 0 !== stance.steadySinceMs < Infinity) return true;
     if (FOR_ALL.some((part) => told[part] !== stance[part])) return true;
+    // The peer waits for those that it was told are acting without it.
+    if (told.estranged.size > 0 && this.estrangedFrom(peer, stance).size < told.estranged.size) return true;
     const changed = union(FOR_CANDIDATES, (part) =>
       told[part] === stance[part] ? NO_SLOTS : told[part] ^ stance[part],
     );

@@ -3,12 +3,12 @@ import { describe, expect, it } from "vitest";
 import { MAX_LOGGED } from "./invalidation-log.js";
 import { SimulatedCluster } from "./testing/simulated-cluster.js";
 import type { Disk, SimulatedNode } from "./testing/simulated-node.js";
-import { FENCE_MS, PATIENCE_MS } from "./timing.js";
+import { FENCE_MS, OWNERSHIP_TICK_MS, PATIENCE_MS } from "./timing.js";
 
 const { keys: KEYS, slotCount: SLOT_COUNT } = new SimulatedCluster(1);
 
-function filled(size: number, replicas = 1) {
-  const cluster = new SimulatedCluster(1);
+function filled(size: number, replicas = 1, seed = 1) {
+  const cluster = new SimulatedCluster(seed);
   cluster.replicas = replicas;
   const nodes = cluster.form(size);
   for (const key of KEYS) cluster.write(key, "set");
@@ -30,6 +30,8 @@ function stop(cluster: SimulatedCluster, nodes: SimulatedNode[]): Disk[] {
   return disks;
 }
 
+const keepCalling = (cluster: SimulatedCluster, node: SimulatedNode) =>
+  cluster.clock.every(500, () => node.noteRequest(), 0);
 const sameSlot = (key: number) => KEYS.filter((other) => other % SLOT_COUNT === key % SLOT_COUNT);
 const copiesIn = (cluster: SimulatedCluster) =>
   cluster.running.reduce((sum, node) => sum + node.entries.size, 0);
@@ -125,6 +127,7 @@ it("serves on both sides of a partition, and then keeps what neither side wrote"
   const key = KEYS.find((key) => nodes[2].serves(key))!;
   cluster.partition(["m0", "m1"], ["m2"]);
   const split = cluster.history.split(cluster.clock.nowMs);
+  keepCalling(cluster, nodes[2]);
   cluster.clock.advance(30_000);
   for (const key of KEYS) expect(nodes.filter((node) => node.serves(key))).toHaveLength(2);
   cluster.write(
@@ -141,10 +144,23 @@ it("serves on both sides of a partition, and then keeps what neither side wrote"
 it("serves its own slots throughout, and keeps them, when all the other nodes freeze", () => {
   const { cluster, nodes } = filled(3);
   const own = KEYS.filter((key) => nodes[0].serves(key));
+  keepCalling(cluster, nodes[0]);
   for (const node of nodes.slice(1)) node.pause(12_000);
   cluster.clock.every(20, () => expect(own.filter((key) => !nodes[0].serves(key))).toEqual([]));
   cluster.clock.advance(12_001);
   expect(misses(cluster)).toEqual([]);
+});
+
+it("holds no slot while nobody can reach it, and serves its entries again to the first caller", () => {
+  const { cluster, nodes } = filled(3);
+  const key = KEYS.find((key) => nodes[0].serves(key))!;
+  for (const node of nodes.slice(1)) node.crash(true);
+  cluster.clock.advance(20_000);
+  expect(nodes[0].core.claims.candidacy).toBe(0n);
+  expect(nodes[0].refusal(key)).toBeUndefined();
+  nodes[0].noteRequest();
+  cluster.clock.advance(OWNERSHIP_TICK_MS);
+  expect(cluster.read(key)).toBe(true);
 });
 
 it("does not acknowledge an invalidation that a live node has missed", () => {
@@ -207,8 +223,8 @@ describe("a node that pauses for a moment", () => {
 });
 
 describe("invalidations that a frozen node missed", () => {
-  function missWhileFrozen(others: number) {
-    const { cluster, nodes } = filled(3);
+  function missWhileFrozen(others: number, seed = 1) {
+    const { cluster, nodes } = filled(3, 1, seed);
     const own = KEYS.filter((key) => nodes[2].serves(key));
     nodes[2].pause(8_000);
     cluster.clock.advance(5_000);
@@ -221,9 +237,11 @@ describe("invalidations that a frozen node missed", () => {
     return { own, missed: misses(cluster) };
   }
 
-  it("cost it only the entries that they name", () => {
-    const { own, missed } = missWhileFrozen(10);
-    expect(missed).toEqual([own[0]]);
+  it("cost it only the entries that they name, whichever peer it hears of first", () => {
+    for (let seed = 1; seed <= 20; seed++) {
+      const { own, missed } = missWhileFrozen(10, seed);
+      expect(missed, `seed ${seed}`).toEqual([own[0]]);
+    }
   });
 
   it("cost it every entry once they are too many to keep", () => {
@@ -246,6 +264,38 @@ it("makes a node that keeps freezing wait longer each time before it gets its sl
   nodes[2].pause(4_000);
   cluster.clock.advance(4_010);
   expect(cluster.clock.advanceUntil(() => nodes[2].core.isWarm)).toBeLessThan(1_500);
+});
+
+it("does not lengthen a stalled node's wait each time that it refutes a false suspicion", () => {
+  const { cluster, nodes } = filled(3);
+  for (let freezes = 0; freezes < 3; freezes++) {
+    nodes[2].pause(4_000);
+    cluster.clock.advance(4_010);
+  }
+  cluster.clock.every(1_000, () => nodes[2].gossip.command((swim, nowMs) => swim.update({}, nowMs)));
+  expect(cluster.clock.advanceUntil(() => nodes[2].core.isWarm)).toBeLessThan(10_000);
+});
+
+it.each([1, 2, 3, 4, 5])(
+  "fails over in time when the only other witness of a crash leaves, seed %i",
+  (seed) => {
+    const { cluster, nodes } = filled(3, 1, seed);
+    nodes[2].crash(true);
+    cluster.clock.advance(100 * seed);
+    nodes[1].leave(() => {});
+    expect(cluster.clock.advanceUntil(() => KEYS.every((key) => nodes[0].serves(key)))).toBeLessThan(3_500);
+  },
+);
+
+it.each([1, 2, 3, 4, 5])("empties no healthy node when a frozen one hears from a joiner, seed %i", (seed) => {
+  const { cluster, nodes } = filled(4, 1, seed);
+  nodes[3].pause(12_000, false);
+  cluster.clock.advance(6_000);
+  for (const key of KEYS) cluster.write(key, "set");
+  cluster.clock.advance(2_000);
+  cluster.start("new", ["m0"]);
+  cluster.clock.advance(4_001);
+  expect(misses(cluster)).toEqual([]);
 });
 
 it("does not take a firewall's refusal for the end of a node that still gossips", () => {

@@ -8,29 +8,22 @@
  *
  * This file takes the events, and calls those parts in order.
  */
-import { isLive, PROTOCOL_VERSION, type Member, type Standby, type Standing } from "../member.js";
+import { isLive, PROTOCOL_VERSION, type Member, type Standing } from "../member.js";
 import type { Placement } from "../placement.js";
 import { Announcement } from "./announcement.js";
 import { assign, NO_ASSIGNMENT, type Assignment } from "./assignment.js";
 import { Claims } from "./claims.js";
 import { Copies } from "./copies.js";
+import { Dormancy } from "./dormancy.js";
 import { FailureDetector } from "./failure-detector.js";
 import { Health } from "./health.js";
+import { IncomingMessages } from "./incoming-messages.js";
 import { Invalidations } from "./invalidations.js";
 import { confirm, type Waiter } from "./outbox.js";
 import { OutgoingMessages } from "./outgoing-messages.js";
 import { PauseDetector } from "./pause-detector.js";
-import { idOf, isInvalidation } from "./peer-message.js";
-import type {
-  Change,
-  Invalidation,
-  Outcome,
-  OwnershipEffect,
-  PeerMessage,
-  Process,
-  Pull,
-  Status,
-} from "./peer-message.js";
+import { idOf } from "./peer-message.js";
+import type { Change, Outcome, OwnershipEffect, PeerMessage, Process, Pull } from "./peer-message.js";
 import type { Peer } from "./peer.js";
 import { Resync } from "./resync.js";
 import { Roster } from "./roster.js";
@@ -62,8 +55,6 @@ export class SlotOwnership<C extends Change> {
   readonly health: Health<C>;
   /** Whether it has finished joining. Until then it claims nothing. */
   isEstablished = false;
-  /** A dormant node is a candidate for nothing. It keeps its entries hidden, for when it is given slots again. */
-  isDormant = true;
   private readonly self: Process;
   private readonly formerId: string;
   private readonly everySlot: SlotSet;
@@ -72,14 +63,14 @@ export class SlotOwnership<C extends Change> {
   private readonly detector: FailureDetector<C>;
   private readonly announcement: Announcement<C>;
   private readonly invalidations: Invalidations<C>;
+  private readonly dormancy: Dormancy<C>;
+  private readonly incoming: IncomingMessages<C>;
   private readonly outgoing: OutgoingMessages<C>;
   private readonly effects: OwnershipEffect<C>[] = [];
   private resync: Resync<C> | undefined;
   private warmRestart: WarmRestart<C> | undefined;
   private view: View | undefined;
   private assignment: Assignment = NO_ASSIGNMENT;
-  /** The standby that gossip shows for this node, and the one that it was last asked to show. */
-  private standby: { shown: Standby; asked: Standby } = { shown: "joining", asked: "joining" };
   private phase: "running" | "draining" | "retired" = "running";
   private fedFlags: { readonly of: SlotSet; readonly flags: SlotFlags };
   private disputed: ReadonlySet<string> = new Set();
@@ -102,6 +93,16 @@ export class SlotOwnership<C extends Change> {
     this.invalidations = new Invalidations(roster, (invalidation) => {
       this.effects.push({ type: "invalidate", invalidation });
     });
+    this.dormancy = new Dormancy(roster, this.health);
+    this.incoming = new IncomingMessages({
+      roster,
+      claims: this.claims,
+      copies: this.copies,
+      invalidations: this.invalidations,
+      effects: this.effects,
+      discard: (slots) => this.discard(slots),
+      fence: (peer, atMs) => this.fence(peer, "fenced", atMs),
+    });
     this.outgoing = new OutgoingMessages(this.self, roster);
     this.warmRestart = checkpoint && new WarmRestart(checkpoint, roster, nowMs);
     this.fedFlags = { of: NO_SLOTS, flags: new SlotFlags(slotCount) };
@@ -113,10 +114,15 @@ export class SlotOwnership<C extends Change> {
     return this.pauses.untilMs;
   }
 
+  get isDormant(): boolean {
+    return this.dormancy.isDormant;
+  }
+
   /** Slots whose requests should wait here, because the node is about to serve them. */
   get expected(): SlotSet {
     if (this.phase === "running" && !this.isEstablished) return this.everySlot;
-    const isStarting = this.phase === "running" && this.health.standby === "joining";
+    const isStarting =
+      this.phase === "running" && (this.health.standby === "joining" || this.dormancy.awaitsCaller);
     return (isStarting ? this.assignment.owned : this.claims.claimed) & ~this.claims.deferred;
   }
 
@@ -188,13 +194,13 @@ export class SlotOwnership<C extends Change> {
     const { detector } = this;
     this.begin(nowMs);
     this.pauses.tick(nowMs);
-    // A peer must not vouch for its own fence: if it was only paused, it would not think of asking this node.
-    const judge = { isVouchedFor: this.isVouchedFor((peer) => peer.isWell), isDormant: this.isDormant };
+    const { isVouchedFor, isDormant } = this;
+    const judge = { isVouchedFor, isDormant, isUnreachable: this.health.standby === "unreachable" };
     for (const peer of detector.overdue(judge, nowMs)) this.fence(peer, "fenced", nowMs);
     for (const { process } of detector.toProbe(nowMs))
       this.effects.push({ type: "probe", name: process.name });
     detector.scheduleHeartbeats(this.disputed, nowMs);
-    return this.finish(nowMs, this.health.standby !== "" || this.announcement.isPending);
+    return this.finish(nowMs, this.health.isInDoubt(nowMs) || this.announcement.isPending);
   }
 
   observe(view: View, nowMs: number): Effects<C> {
@@ -202,9 +208,10 @@ export class SlotOwnership<C extends Change> {
     this.begin(nowMs);
     for (const peer of this.roster.follow(view.members, nowMs)) this.fence(peer, "gone", nowMs);
     const self = view.members.find((member) => idOf(member) === selfId);
-    if (self) this.health.follow(self, nowMs);
-    if (self && self.standby !== this.standby.shown)
-      this.standby = { shown: self.standby, asked: self.standby };
+    if (self) {
+      this.health.follow(self, nowMs);
+      this.dormancy.follow(self);
+    }
     if (view.standing !== "seeking") this.settledAtMs = Math.min(this.settledAtMs, nowMs + SETTLE_MS);
     if (view.placement !== this.view?.placement) this.assignment = assign(selfId, view.placement, slotCount);
     this.view = view;
@@ -220,9 +227,17 @@ export class SlotOwnership<C extends Change> {
     const isReturn = peer.state !== "present";
     this.detector.calledAtMs = nowMs;
     this.roster.welcome(peer, nowMs);
-    if (changes.length > 0) this.takeChanges(peer, changes, message.status ?? peer.status);
-    if (message.status) this.takeStatus(peer, message.status, nowMs);
-    return this.finish(nowMs, isReturn || message.status !== undefined);
+    const { status } = message;
+    if (changes.length > 0) {
+      const written = this.incoming.takeChanges(peer, changes, status ?? peer.status);
+      this.warmRestart?.noteFed(written);
+    }
+    if (status) {
+      const { isDormant, resync } = this;
+      const [isJoining, isStaying] = [this.health.standby === "joining", this.phase === "running"];
+      this.incoming.takeStatus(peer, status, { isJoining, isStaying, isDormant, resync }, nowMs);
+    }
+    return this.finish(nowMs, isReturn || status !== undefined);
   }
 
   sent(to: Process, message: PeerMessage<C>, outcome: Outcome, nowMs: number): Effects<C> {
@@ -235,7 +250,7 @@ export class SlotOwnership<C extends Change> {
     } else if (peer?.isAwaiting(message)) {
       // A firewall can refuse a connection too, so a refusal counts only once gossip cannot reach the peer either.
       const hasEnded = outcome === "ended" || (outcome === "refused" && peer.member?.state !== "alive");
-      if (hasEnded) this.fence(peer, "gone", nowMs);
+      if (hasEnded && !this.resync?.expectsWitness(nowMs)) this.fence(peer, "gone", nowMs);
       peer.undelivered(nowMs);
     }
     return this.finish(nowMs, false);
@@ -247,6 +262,11 @@ export class SlotOwnership<C extends Change> {
     else this.rebuildAtMs = nowMs + HEARTBEAT_MS;
     this.copies.stop(pull, pull.slots);
     return this.finish(nowMs, true);
+  }
+
+  /** To be called when requests from a client or a router arrive. */
+  requested(nowMs: number): void {
+    this.detector.requestedAtMs = nowMs;
   }
 
   /** To be called for every write and delete. If it returns true, the acknowledgement waits for `copy`. */
@@ -328,7 +348,7 @@ export class SlotOwnership<C extends Change> {
     this.claims.reconfirm(NO_SLOTS);
     this.steadySinceMs = Infinity;
     this.decideAtMs = 0;
-    this.resync.ask();
+    this.resync.ask(nowMs);
   }
 
   /** The writes may still take effect, but nobody is told that they did. */
@@ -337,10 +357,13 @@ export class SlotOwnership<C extends Change> {
     for (const waiter of [...waiters, ...this.announcement.takeWaiters()]) waiter.done(false);
   }
 
-  /** Whether the node has reason to think that a peer's silence is that peer's fault, and not its own. */
-  private isVouchedFor(mayVouch: (peer: Peer<C>) => boolean = () => true): boolean {
+  /**
+   * Whether the node has reason to think that a peer's silence is that peer's fault, and not its own. A sick peer
+   * must not vouch for its own fence: if it was only paused, it would not think of asking this node.
+   */
+  private get isVouchedFor(): boolean {
     const isSteady = (peer: Peer<C>): boolean =>
-      mayVouch(peer) &&
+      peer.isWell &&
       peer.isInTouch &&
       (peer.status.steadyMs > 0 || peer.status.protocol === 1) &&
       (this.resync?.hasHeardFrom(peer) ?? true);
@@ -374,60 +397,6 @@ export class SlotOwnership<C extends Change> {
     if (emptied !== NO_SLOTS) this.effects.push({ type: "discard", slots: emptied });
   }
 
-  private takeChanges(peer: Peer<C>, changes: readonly (C | Invalidation)[], status: Status): void {
-    const { slotCount } = this.roster;
-    const trusted = new SlotFlags(slotCount, peer.status.claims & ~this.claims.serving);
-    const touched = new SlotFlags(slotCount);
-    for (const change of changes) {
-      if (isInvalidation(change)) {
-        this.invalidations.receive(change, peer, status);
-      } else {
-        touched.add(change.slot);
-        this.effects.push({ type: trusted.has(change.slot) ? "apply" : "erase", change });
-      }
-    }
-    const slots = touched.take();
-    this.copies.held |= slots;
-    this.warmRestart?.noteFed(slots);
-  }
-
-  private takeStatus(peer: Peer<C>, status: Status, nowMs: number): void {
-    const { claims, copies, roster, resync } = this;
-    const offered = status.restored & ~peer.status.restored & ~copies.restored;
-    roster.learn(peer, status, this.health.standby === "joining", nowMs);
-    roster.forward(peer, status, resync !== undefined);
-
-    const { missed } = status;
-    if ((missed & copies.held & claims.claimed) !== NO_SLOTS && status.estranged.has(peer.id)) {
-      this.effects.push({ type: "supplanted" });
-    }
-    this.discard(missed);
-
-    if (resync) {
-      const { isEstranged } = resync;
-      for (const other of resync.read(peer, nowMs)) this.fence(other, "fenced", nowMs);
-      // A node that fenced this one has forgotten its candidacy, and may have widened its own.
-      if (resync.isEstranged && !isEstranged) claims.reconfirm(this.everySlot);
-    }
-    for (const [id, slots] of status.estranged) {
-      const other = roster.get(id);
-      // A dormant node can afford to wait for what the other has to say.
-      if (other && this.isDormant) roster.welcome(other, nowMs);
-      else if (slots !== NO_SLOTS && other?.state !== "present") this.discard(slots & ~claims.serving);
-    }
-
-    copies.outdated |= status.serving & ~status.feeds & ~claims.serving;
-    // Entries are pulled only as serving starts, so it starts again to take in those that a peer restored.
-    // Replicas that were built from what it served lack them too, and are rebuilt.
-    const incomplete = offered & claims.claimed;
-    if (incomplete === NO_SLOTS || this.phase !== "running") return;
-    copies.whole &= ~incomplete;
-    for (const pull of copies.pulls) copies.stop(pull, incomplete);
-    const served = incomplete & claims.serving;
-    claims.reclaim(incomplete);
-    for (const other of roster.present) other.outbox.charge(served & other.fed & ~other.status.restored);
-  }
-
   /** Most events only move writes along, and need no decision. */
   private finish(nowMs: number, hasNews: boolean): Effects<C> {
     if (hasNews || nowMs >= this.decideAtMs) this.decide(nowMs);
@@ -442,7 +411,7 @@ export class SlotOwnership<C extends Change> {
       this.settledAtMs < Infinity &&
       (nowMs >= this.settledAtMs || roster.present.some((peer) => peer.status.established));
     this.judgeHealth(nowMs);
-    roster.sortOut(this.isVouchedFor());
+    roster.sortOut(this.isVouchedFor);
     this.announcement.update(nowMs);
     this.advanceResync(nowMs);
     this.advanceWarmRestart();
@@ -479,20 +448,12 @@ export class SlotOwnership<C extends Change> {
   }
 
   private judgeHealth(nowMs: number): void {
-    const { health, assignment, standby } = this;
-    if (this.isEstablished) health.update(assignment.isPlaced, nowMs);
-    if (health.standby !== standby.asked) this.effects.push({ type: "standby", standby: health.standby });
-    standby.asked = health.standby;
-    // A node on standby serves only as a last resort, which it is not if gossip has yet to hear of a better one.
-    const isLastResort = (): boolean =>
-      (assignment.isPlaced || this.claims.serving !== NO_SLOTS) &&
-      health.standby !== "joining" &&
-      !this.roster.present.some((peer) => peer.isActive && !peer.status.isStandby);
-    const isStandby = health.standby !== "" || standby.shown !== "";
-    const wasDormant = this.isDormant;
-    this.isDormant = this.phase === "retired" || (isStandby && !isLastResort());
-    // Answers that it missed while it was sick say nothing against its peers.
-    if (wasDormant && !this.isDormant) for (const peer of this.roster.present) peer.restartTimers(nowMs);
+    const { isPlaced } = this.assignment;
+    if (this.isEstablished) this.health.update(isPlaced, nowMs);
+    const standby = this.dormancy.takeNews();
+    if (standby !== undefined) this.effects.push({ type: "standby", standby });
+    const hasSlots = isPlaced || this.claims.serving !== NO_SLOTS;
+    this.dormancy.update({ isRetired: this.phase === "retired", hasSlots }, nowMs);
   }
 
   private advanceResync(nowMs: number): void {
@@ -530,11 +491,8 @@ export class SlotOwnership<C extends Change> {
     const owned = isStaying ? assignment.owned : assignment.owned & claims.claimed;
     const wanted = isStaying ? assignment.kept : NO_SLOTS;
     this.discard(releaseSurplus(claims.confirmed & ~wanted & ~claims.claimed, roster, copies));
-    claims.aim(
-      owned,
-      isStaying ? wanted | assignment.inherited | copies.held : copies.held & claims.candidacy,
-      nowMs,
-    );
+    const others = isStaying ? wanted | assignment.inherited | copies.held : copies.held & claims.candidacy;
+    claims.aim(owned, others, nowMs);
     const granted = claims.grant(blocked);
     if (granted !== NO_SLOTS) this.pull(startHandoffs(granted, assignment, roster, copies, nowMs));
     copies.held |= claims.serving;

@@ -21,6 +21,7 @@ export class Resync<C extends Change> {
   private readonly roster: Roster<C>;
   private readonly sinceMs: number;
   private round = 0;
+  private askedAtMs = 0;
   /** Asked after a peer was lost, so that the answers tell what it did. */
   private closingRound = 0;
   private readonly fencedByWitness = new Set<string>();
@@ -38,11 +39,17 @@ export class Resync<C extends Change> {
   }
 
   /** To be called at the start, and after each further pause. */
-  ask(): void {
+  ask(nowMs: number): void {
+    this.askedAtMs = nowMs;
     this.round = this.closingRound = this.roster.askAll();
     this.hasWitness = this.needsEveryone = false;
     this.fencedByWitness.clear();
     this.blocked = allSlots(this.roster.slotCount);
+  }
+
+  /** Whether a witness may be about to account for a peer that has ended, whose slots would otherwise be in doubt. */
+  expectsWitness(nowMs: number): boolean {
+    return !this.hasWitness && nowMs - this.askedAtMs < MAX_DELAY_MS;
   }
 
   hasHeardFrom(peer: Peer<C>): boolean {
@@ -104,7 +111,7 @@ export class Resync<C extends Change> {
 
   private mayHaveActed(peer: Peer<C>): boolean {
     if (peer.isActive || (this.needsEveryone && !this.hasWitness)) return true;
-    return this.roster.present.some((other) => other.status.estranged.has(peer.id));
+    return this.roster.isSeenActing(peer);
   }
 
   /**

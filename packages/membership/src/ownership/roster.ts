@@ -120,12 +120,15 @@ export class Roster<C extends Change> {
    */
   forward(sender: Peer<C>, status: Status, isWaking: boolean): void {
     if (status.missed === NO_SLOTS) return;
+    // A newborn has written nothing. It repeats the accounts of the nodes that it has met.
+    const met = [...status.roster.keys()].filter((id) => id !== this.selfId && !isStranger(id, status));
+    const keepers = isNewborn(status) && met.length > 0 ? met : [sender.id];
     for (const other of this.all()) {
       const { round, roster, debts, formerId } = other.lastStatus;
       const isNew = other.member?.standby === "joining" || (isWaking && !other.wasInTouch);
       const isExempt = round > 0 ? isNewborn(other.lastStatus) : isNew;
       const isToldDirectly =
-        (other.state === "present" && roster.has(sender.id) && !debts.has(sender.id)) ||
+        (other.state === "present" && keepers.every((id) => roster.has(id) && !debts.has(id))) ||
         status.debts.has(formerId);
       if (other === sender || !isStranger(other.id, status) || isToldDirectly || isExempt) continue;
       other.outbox.charge(status.missed);
@@ -168,7 +171,7 @@ export class Roster<C extends Change> {
       !peer.isInTouch &&
       !peer.isActive &&
       (peer.member?.standby === "unreachable" || (isVouchedFor && !peer.isWell)) &&
-      !this.present.some((other) => other.status.estranged.has(peer.id));
+      !this.isSeenActing(peer);
     this.awaited = this.present.filter((peer) => !isBystander(peer));
   }
 
@@ -192,6 +195,18 @@ export class Roster<C extends Change> {
 
   hasAnswered(round: number): boolean {
     return this.awaited.every((peer) => peer.hasAnswered(round));
+  }
+
+  /** The same for a new candidacy. A stalled peer that has withdrawn need not answer, since it must ask in turn. */
+  hasConfirmed(round: number): boolean {
+    const hasWithdrawn = (peer: Peer<C>): boolean =>
+      peer.isInTouch && !peer.isActive && peer.member?.standby === "stalled" && !this.isSeenActing(peer);
+    return this.awaited.every((peer) => peer.hasAnswered(round) || hasWithdrawn(peer));
+  }
+
+  /** Whether some peer says that this one has acted without this node. */
+  isSeenActing(peer: Peer<C>): boolean {
+    return this.present.some((other) => other.status.estranged.has(peer.id));
   }
 
   wrote(slot: number): void {

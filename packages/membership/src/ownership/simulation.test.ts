@@ -40,6 +40,9 @@ describe("simulated clusters", () => {
     ["a node that is not steady does not fence its only peer early", "chaos", 1215],
     ["a restart waits for a fenced peer that was still running", "chaos", 1314],
     ["an invalidation is not acknowledged without a node that is only suspected", "chaos", 1885],
+    ["a node whose link flaps costs the others nothing", "sick", 1170],
+    ["a node that cannot call out does not charge a joiner with every slot", "sick", 2961],
+    ["a node that stutters does not hold up a joiner", "sick", 1456],
   ])("%s", (_, name, seed) => {
     expectNoFailure(runScenario(name, seed), `npm run simulate -- --scenario ${name} --replay ${seed}`);
   });

@@ -14,6 +14,9 @@ const MAX_RELAYS = 256;
 /** Probes out of turn beyond this are skipped. The regular ones find the failure a little later. */
 const MAX_PROBES = 8;
 
+/** It is urgent if calls to the target have failed too, and every helper could be heard. */
+type Accuse = (target: Rumour, isUrgent: boolean) => void;
+
 interface Probe {
   readonly id: number;
   /** As it stood when the probe began, so that a failure never counts against a later word or process. */
@@ -36,13 +39,13 @@ interface Relay {
 export class Prober {
   private readonly context: Context;
   private readonly health: LocalHealth;
-  private readonly accuse: (target: Rumour) => void;
+  private readonly accuse: Accuse;
   private readonly relays = new Map<number, Relay>();
   private readonly unanswered = new Map<number, Probe>();
   private nextProbeAtMs = 0;
   private lastId = 0;
 
-  constructor(context: Context, health: LocalHealth, accuse: (target: Rumour) => void) {
+  constructor(context: Context, health: LocalHealth, accuse: Accuse) {
     this.context = context;
     this.health = health;
     this.accuse = accuse;
@@ -129,12 +132,12 @@ export class Prober {
     }
   }
 
-  private fail({ id, target, hasHelpers, silentHelpers }: Probe): void {
+  private fail({ id, target, isRegular, hasHelpers, silentHelpers }: Probe): void {
     this.unanswered.delete(id);
     // Silence from one that has left or restarted meanwhile says nothing about anyone's health.
     if (!this.context.view.holdsLive(target.member)) return;
     this.health.worsen(hasHelpers ? silentHelpers?.size : 1);
-    this.accuse(target);
+    this.accuse(target, !isRegular && silentHelpers?.size === 0);
   }
 
   private expireRelays(): void {

@@ -13,6 +13,9 @@ import type { RumourQueue } from "./rumour-queue.js";
 import { Suspicion } from "./suspicion.js";
 import { MAX_MEMBERS } from "./view.js";
 
+/** In a larger cluster, gossip brings an urgent suspicion to the rest. */
+const MAX_ALERTED = 128;
+
 export interface RumourHandlerParts {
   readonly queue: RumourQueue;
   readonly health: LocalHealth;
@@ -52,10 +55,21 @@ export class RumourHandler {
     }
   }
 
-  /** This member's own probe failed. The suspect is the first to hear. */
-  accuse(target: Rumour): void {
-    this.hear(restate(target, "suspect", this.context.view.self.member.name));
-    if (this.suspicions.has(target.member.name)) this.parts.tell(target.member);
+  /**
+   * This member's own probe failed. The suspect is the first to hear. If it is urgent and is news, the others are
+   * told directly, since gossip can take most of a second to reach the last of them.
+   */
+  accuse(target: Rumour, isUrgent: boolean): void {
+    const { view } = this.context;
+    const { name } = target.member;
+    const isNews = !this.suspicions.has(name);
+    this.hear(restate(target, "suspect", view.self.member.name));
+    if (!this.suspicions.has(name)) return;
+    this.parts.tell(target.member);
+    if (!isUrgent || !isNews) return;
+    for (const member of view.pick(MAX_ALERTED)) {
+      if (member.name !== name) this.context.send(member, { type: "gossip" }, [view.other(name)!]);
+    }
   }
 
   /** Changes this member's own record, and outranks all that was said of it before. */
@@ -99,6 +113,7 @@ export class RumourHandler {
     if (state === "suspect")
       this.suspicions.set(name, new Suspicion(rumour.accuser, view.size, nowMs, timing));
     else this.suspicions.delete(name);
+    if (state === "left") for (const suspicion of this.suspicions.values()) suspicion.shrink(view.size);
     if (isNews) this.parts.queue.add(rumour);
   }
 

@@ -12,7 +12,7 @@ export class Suspicion {
   private readonly startedAtMs: number;
   private readonly shortestMs: number;
   /** Fewer in a cluster too small to give them all. */
-  private readonly expected: number;
+  private expected: number;
   private readonly accusers: Set<string>;
   private isCertain: boolean;
   /** Whether the suspect has been told once more, shortly before the deadline. */
@@ -40,6 +40,12 @@ export class Suspicion {
     this.accusers.add(accuser);
     this.isCertain = this.accusers.size > this.expected;
     return true;
+  }
+
+  /** A member that has left will confirm nothing. */
+  shrink(clusterSize: number): void {
+    this.expected = Math.min(this.expected, clusterSize - 2);
+    this.isCertain ||= this.accusers.size > this.expected;
   }
 
   /** Another member has already waited it out. */

@@ -76,7 +76,9 @@ export class Swim {
       tell: (suspect) => this.prober.ping(suspect),
       warn: (message) => outbox.add({ type: "warning", message }),
     });
-    this.prober = new Prober(this.context, this.health, (target) => this.rumourHandler.accuse(target));
+    this.prober = new Prober(this.context, this.health, (target, isUrgent) =>
+      this.rumourHandler.accuse(target, isUrgent),
+    );
     this.sync = new Sync(this.context);
     this.joiner = new Joiner(this.context, (address) => outbox.knock(address));
     this.joiner.setSeeds(seeds, false);

@@ -120,6 +120,7 @@ export class SimulatedCluster {
     for (let hops = 0; target && hops < 3; hops++) {
       const node = this.nodes.get(target.name)!;
       if (node !== router && this.calls.blockBetween(router.name, node.name)) return undefined;
+      node.noteRequest();
       if (node.serves(key)) return node;
       const next = node.refusal(key);
       target = router.members.find(
@@ -136,6 +137,9 @@ export class SimulatedCluster {
 
   /** Writes at the node, or at any that would take the write. Returns nothing if none would. */
   write(key: number, kind: WriteKind, at?: SimulatedNode): Write | undefined {
+    // Callers are everywhere, so on each side of a partition one sends the key to that side's owner.
+    for (const node of at ? [] : this.running)
+      if (node.placement.owner(this.slotOf(key))?.boot === node.process.boot) node.noteRequest();
     const able = (at ? [at] : this.running).filter((node) =>
       kind === "invalidate" ? node.isAwake() && node.core.takesInvalidations : node.serves(key),
     );

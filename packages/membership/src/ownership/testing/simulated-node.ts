@@ -92,9 +92,13 @@ export class SimulatedNode {
       : this.core.ownerOf(this.cluster.slotOf(key));
   }
 
+  noteRequest(): void {
+    if (!this.isPaused) this.core.requested(this.nowMs);
+  }
+
   write(key: number, value: string | undefined, answer: Answer): void {
     const change = { slot: this.cluster.slotOf(key), key, value };
-    this.core.health.requestedAtMs = this.nowMs;
+    this.core.requested(this.nowMs);
     this.store(change);
     if (!this.core.wrote(change.slot)) return answer(true);
     this.core.copy(change, this.cluster.changeBytes, once(answer));
