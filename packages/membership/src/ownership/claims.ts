@@ -66,7 +66,7 @@ export class Claims<C extends Change> {
   /** Starts to serve the slots that have been granted and are not `blocked`, and returns them. */
   grant(blocked: SlotSet): SlotSet {
     const { roster } = this;
-    if (roster.hasConfirmed(this.confirmRound)) this.confirmed = this.candidacy;
+    if (roster.hasAnswered(this.confirmRound)) this.confirmed = this.candidacy;
     const pending = this.claimed & ~this.serving;
     let [unanswered, withheld, servedElsewhere] = [NO_SLOTS, NO_SLOTS, NO_SLOTS];
     for (const peer of roster.present) {

@@ -58,10 +58,14 @@ export class Health<C extends Change> {
     if (isNews && self.standby === "stalled" && !isRepeat) this.fail("stalled", nowMs);
   }
 
-  /** Probation counts only the time for which the node has run without a break. */
-  paused(): void {
+  /**
+   * Probation counts only the time for which the node has run without a break. One that pauses again before it has
+   * caught up stands aside at once, since each word from gossip would take it a further waking.
+   */
+  paused(isAgain: boolean, nowMs: number): void {
     this.provenAtMs = this.unlistedSinceMs = Infinity;
     this.hasPausedSinceFailure = true;
+    if (isAgain && this.standby === "") this.fail("stalled", nowMs);
   }
 
   /** Whether neither its peers nor any caller can reach it. */

@@ -298,6 +298,62 @@ it.each([1, 2, 3, 4, 5])("empties no healthy node when a frozen one hears from a
   expect(misses(cluster)).toEqual([]);
 });
 
+it("needs the answer of a stalled peer that has withdrawn, which may have come back since", () => {
+  const { cluster, nodes } = filled(2);
+  nodes[1].pause(4_000);
+  cluster.clock.advance(4_100);
+  expect(nodes[1].core.claims.candidacy).toBe(0n);
+  nodes[1].pause(2_000);
+  nodes[0].core.claims.reconfirm(nodes[0].core.claims.candidacy);
+  cluster.clock.advance(1_500);
+  expect(nodes[0].core.claims.confirmed).toBe(0n);
+});
+
+it("acknowledges no write that it could not pass on before it went on standby", () => {
+  const { cluster, nodes } = filled(3, 2);
+  const key = KEYS.find((key) => nodes[0].serves(key))!;
+  cluster.calls.block("m0", "*");
+  const write = cluster.write(key, "delete", nodes[0])!;
+  cluster.clock.advance(3 * PATIENCE_MS);
+  expect([write.endMs, cluster.failed.has(write)]).toEqual([Infinity, true]);
+});
+
+it("acknowledges no invalidation without a fenced node that gossip only suspects", () => {
+  const { cluster, nodes } = filled(3);
+  cluster.calls.block("m0", "m1");
+  cluster.calls.block("m1", "m0");
+  nodes[0].invalidate(0, () => {});
+  cluster.clock.advance(PATIENCE_MS + 500);
+  nodes[1].pause(1_900);
+  cluster.clock.advanceUntil(() => nodes[0].members.some(({ state }) => state === "suspect"), 1_900);
+  const write = cluster.write(1, "invalidate", nodes[0])!;
+  cluster.clock.advance(100);
+  expect(cluster.failed.has(write)).toBe(true);
+});
+
+it("notes as it stops that a fenced peer which still gossips may write its slots", () => {
+  const { cluster, nodes } = filled(3);
+  cluster.calls.block("m0", "m1");
+  cluster.calls.block("m1", "m0");
+  nodes[0].invalidate(0, () => {});
+  cluster.clock.advance(PATIENCE_MS + 500);
+  const { accounts } = nodes[0].core.stop(cluster.clock.nowMs);
+  expect(accounts.find(({ process }) => process.name === "m1")?.mayWrite).toBe(nodes[1].core.claims.serving);
+});
+
+it("gives its only peer the long wait while it is not steady itself", () => {
+  const { cluster, nodes } = filled(2);
+  const fenced: number[] = [];
+  cluster.trace = (_, event) =>
+    (event as { type: string }).type === "fenced" && fenced.push(cluster.clock.nowMs);
+  nodes[1].pause(20_000);
+  nodes[0].pause(2_100);
+  cluster.clock.advance(PATIENCE_MS);
+  expect(fenced).toEqual([]);
+  cluster.clock.advance(3_000);
+  expect(fenced).toHaveLength(1);
+});
+
 it("does not take a firewall's refusal for the end of a node that still gossips", () => {
   const { cluster, nodes } = filled(2);
   cluster.calls.block("m2", "m1", "reject");

@@ -340,7 +340,7 @@ export class SlotOwnership<C extends Change> {
     if (nowMs < awakeUntilMs) return;
     this.pauses.restart(nowMs);
     this.detector.restart(nowMs);
-    this.health.paused();
+    this.health.paused(this.resync !== undefined, nowMs);
     this.resync ??= new Resync(this.roster, this.claims.confirmed, awakeUntilMs - AWAKE_MS);
     this.failWaiters();
     // Pulls go on: if their slots were written meanwhile, the news of that ends them.

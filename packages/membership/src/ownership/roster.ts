@@ -197,13 +197,6 @@ export class Roster<C extends Change> {
     return this.awaited.every((peer) => peer.hasAnswered(round));
   }
 
-  /** The same for a new candidacy. A stalled peer that has withdrawn need not answer, since it must ask in turn. */
-  hasConfirmed(round: number): boolean {
-    const hasWithdrawn = (peer: Peer<C>): boolean =>
-      peer.isInTouch && !peer.isActive && peer.member?.standby === "stalled" && !this.isSeenActing(peer);
-    return this.awaited.every((peer) => peer.hasAnswered(round) || hasWithdrawn(peer));
-  }
-
   /** Whether some peer says that this one has acted without this node. */
   isSeenActing(peer: Peer<C>): boolean {
     return this.present.some((other) => other.status.estranged.has(peer.id));

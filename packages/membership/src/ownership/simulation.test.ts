@@ -29,7 +29,6 @@ describe("simulated clusters", () => {
   });
 
   it.each<[string, ScenarioName, number]>([
-    ["a node on standby acknowledges no write that it could not pass on", "sick", 10],
     ["a node that wakes does not empty one that joined meanwhile", "sick", 214],
     ["a node whose link is mended is not fenced for a call that was lost before", "sick", 221],
     ["a node that leaves standby does not blame its peers for its own deafness", "sick", 319],
@@ -38,8 +37,6 @@ describe("simulated clusters", () => {
     ["a handoff goes on once a newcomer has met its source", "restart", 901],
     ["a joiner does not delay the verdict on a node that cannot be called", "sick", 626],
     ["a node that is not steady does not fence its only peer early", "chaos", 1215],
-    ["a restart waits for a fenced peer that was still running", "chaos", 1314],
-    ["an invalidation is not acknowledged without a node that is only suspected", "chaos", 1885],
     ["a node whose link flaps costs the others nothing", "sick", 1170],
     ["a node that cannot call out does not charge a joiner with every slot", "sick", 2961],
     ["a node that stutters does not hold up a joiner", "sick", 1456],
