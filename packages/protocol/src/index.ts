@@ -2,6 +2,7 @@ export * from "./answer.js";
 export * from "./bytes.js";
 export * from "./channel-options.js";
 export * from "./entry-response.js";
+export * from "./get-request.js";
 export * from "./frames.js";
 export * from "./freshet-error.js";
 export { Kind, LoadEnd, Outcome } from "./generated/freshet/v1/pipeline.js";

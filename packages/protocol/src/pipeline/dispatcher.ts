@@ -60,7 +60,7 @@ export class Dispatcher implements Backend, LinkListener {
     this.linkTo = linkTo;
   }
 
-  execute(operation: Operation): Ticket | undefined {
+  execute(operation: Operation, nowMs?: number): Ticket | undefined {
     const bytes = operation.end - operation.start;
     if (this.operations >= this.limits.operations || this.bytes + bytes > this.limits.bytes) {
       const { operations, bytes } = this.limits;
@@ -76,9 +76,9 @@ export class Dispatcher implements Backend, LinkListener {
     this.timer ??= setInterval(() => this.tick(), TICK_MS);
     if (this.soleLink && this.holds.size === 0) {
       this.hasUncounted = true;
-      this.soleLink.send(ticket);
+      this.soleLink.send(ticket, nowMs);
     } else {
-      this.route(ticket);
+      this.route(ticket, nowMs);
     }
     return ticket;
   }
@@ -151,7 +151,7 @@ export class Dispatcher implements Backend, LinkListener {
     );
   }
 
-  private route(ticket: Ticket): void {
+  private route(ticket: Ticket, nowMs?: number): void {
     const { slot } = ticket.operation;
     const link = this.routes[slot];
     if (!link || (this.holds.size > 0 && this.holds.has(slot))) {
@@ -160,7 +160,7 @@ export class Dispatcher implements Backend, LinkListener {
       return;
     }
     this.count(ticket);
-    link.send(ticket);
+    link.send(ticket, nowMs);
   }
 
   private reroute(slot: number, link: Link | undefined, isUrgent = true): void {

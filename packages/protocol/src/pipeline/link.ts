@@ -52,7 +52,8 @@ export interface LinkListener {
 
 export interface Link {
   readonly address: string;
-  send(ticket: Ticket): void;
+  /** `nowMs` spares a reading of the clock, if the ticket goes on as soon as it has arrived. */
+  send(ticket: Ticket, nowMs?: number): void;
   /** Visits the tickets that it has yet to report, and lets go of those that are settled after the visit. */
   sweep(visit: (ticket: Ticket) => void): void;
 }

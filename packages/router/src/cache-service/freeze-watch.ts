@@ -32,6 +32,7 @@ export class FreezeWatch {
   /** For unary calls, which have no stream to cut: writes are refused for a moment after a freeze. */
   guard(backend: Backend): Backend {
     return {
+      prepare: (operations) => backend.prepare?.(operations),
       execute: (operation, nowMs) => {
         this.check(nowMs);
         if (nowMs >= this.wakingUntilMs || isRead(operation.kind)) backend.execute(operation, nowMs);

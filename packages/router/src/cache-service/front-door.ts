@@ -2,9 +2,9 @@
 import { setTimeout as sleep } from "node:timers/promises";
 import {
   asIs,
+  decodeGetBatch,
+  decodeGetRequest,
   DEFAULT_TIMEOUT_MS,
-  encodeEntryBatch,
-  encodeEntryResponse,
   FreshetError,
   NODE_HEADER,
   toStatus,
@@ -33,13 +33,13 @@ const PIPELINE_CLOSE_MS = { least: 50, most: 2000 };
 /** How long it waits for unary calls that may have no node left to answer them. */
 export const SHORT_PATIENCE_MS = 5000;
 
-/** The busiest calls have codecs of our own. Pipeline's batches reach the handler as bytes. */
+/** The busiest calls have codecs of our own. Their handlers write the answers as bytes. */
 const definition = {
   ...CacheService,
-  get: { ...CacheService.get, responseSerialize: encodeEntryResponse },
-  fetch: { ...CacheService.fetch, responseSerialize: encodeEntryResponse },
-  batchGet: { ...CacheService.batchGet, responseSerialize: encodeEntryBatch },
-  batchFetch: { ...CacheService.batchFetch, responseSerialize: encodeEntryBatch },
+  get: { ...CacheService.get, requestDeserialize: decodeGetRequest, responseSerialize: asIs },
+  fetch: { ...CacheService.fetch, responseSerialize: asIs },
+  batchGet: { ...CacheService.batchGet, requestDeserialize: decodeGetBatch, responseSerialize: asIs },
+  batchFetch: { ...CacheService.batchFetch, responseSerialize: asIs },
   pipeline: { ...CacheService.pipeline, requestDeserialize: asIs, responseSerialize: asIs },
 };
 

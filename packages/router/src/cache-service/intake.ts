@@ -18,6 +18,9 @@ import type { Span } from "@opentelemetry/api";
 import { type Host, setRpcStatus, startCallSpan } from "@freshet/runtime";
 import { RequestMeter } from "./request-meter.js";
 
+/** A backend is shown this many operations ahead, so that it can overlap their cache misses. */
+export const GROUP_OPERATIONS = 32;
+
 export abstract class ServedOperation extends Operation {
   arrivedMs = 0;
   span: Span | undefined = undefined;

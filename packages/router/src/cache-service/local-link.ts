@@ -51,9 +51,9 @@ export class LocalLink implements Link {
     this.listener = listener;
   }
 
-  send(ticket: Ticket): void {
+  send(ticket: Ticket, nowMs = performance.now()): void {
     const operation = new LocalOperation(this, ticket);
-    this.backend.execute(operation, (ticket.sentMs = performance.now()));
+    this.backend.execute(operation, (ticket.sentMs = nowMs));
     if (!operation.isDone) this.waiting.add(operation);
   }
 

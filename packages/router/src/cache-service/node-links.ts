@@ -40,8 +40,10 @@ export class NodeLinks {
     execute: (operation, nowMs) => {
       if (this.nodes.length === 0)
         operation.deadlineMs = nowMs + this.patienceMs(operation.deadlineMs - nowMs);
-      this.dispatcher.execute(operation);
+      this.dispatcher.execute(operation, nowMs);
     },
+    // Among several nodes, most of the keys are elsewhere.
+    prepare: (operations) => this.nodes.length === 1 && this.local?.backend.prepare?.(operations),
   };
   topology: Topology = { nodes: [], owners: [] };
   /** The same on every member that has the same topology. */

@@ -20,13 +20,11 @@ import { restrict } from "@freshet/runtime";
 import { type CallListener, type GuardedCall, OK } from "@freshet/runtime/admission/guarded-call";
 import { WORK } from "@freshet/runtime/admission/load-shedder";
 import type { FreezeWatch } from "./freeze-watch.js";
-import { type Intake, ServedOperation } from "./intake.js";
+import { GROUP_OPERATIONS, type Intake, ServedOperation } from "./intake.js";
 import { PostponedReads } from "./postponed-reads.js";
 
 /** A batch of answers is sent once it is this large. A client that keeps one value keeps its whole batch in memory. */
 const BATCH_BYTES = 64 * 1024;
-/** The backend is shown this many operations ahead, so that it can overlap their cache misses. */
-const GROUP_OPERATIONS = 32;
 /**
  * After this many operations the next batch waits for a turn of the event loop, which sends the answers so far. The
  * caller can then work on them while we work on that batch, where otherwise each side would wait for the other.

@@ -2,106 +2,35 @@
 import { performance } from "node:perf_hooks";
 import {
   type Answer,
-  asBuffer,
   type Backend,
   DEFAULT_NAMESPACE,
   FreshetError,
-  isOk,
   Kind,
   limits,
   NO_BYTES,
-  type OperationOptions,
-  Outcome,
   overLimit,
-  toFailure,
   toStatus,
   type TraceHeaders,
-  WITH_CONTENT_TYPE,
 } from "@freshet/protocol";
-import * as api from "@freshet/protocol/generated/freshet/v1/cache";
-import type { Failure } from "@freshet/protocol/generated/freshet/v1/pipeline";
 import { HeaderView, type Host, restrict } from "@freshet/runtime";
 import type { CallStatus, GuardedCall } from "@freshet/runtime/admission/guarded-call";
 import { WORK } from "@freshet/runtime/admission/load-shedder";
 import { BatchTrace } from "./batch-trace.js";
-import { type Intake, ServedOperation } from "./intake.js";
+import { GROUP_OPERATIONS, type Intake, ServedOperation } from "./intake.js";
+import * as forms from "./unary-forms.js";
+import type { Form, KeyRequest } from "./unary-forms.js";
 
 /** Leaves room for the rest of 10,000 results under the limit on a message. */
 const MAX_BATCH_VALUE_BYTES = limits.messageBytes - 4 * 1024 * 1024;
 /** Each operation carries its own copy of the baggage, so a large batch gets less of it. */
 const MAX_BATCH_BAGGAGE_CHARACTERS = 1024 * 1024;
 
-interface KeyRequest {
-  readonly namespace: string;
-  readonly key: string;
-  readonly value?: Uint8Array;
-  readonly asker?: Uint8Array;
-  readonly ttlMs?: bigint;
-  readonly leaseMs?: bigint;
-}
-
-interface Form<Request, Response> {
-  readonly kind: Kind;
-  readonly options?: (request: Request) => OperationOptions | undefined;
-  readonly respond: (answer: Answer) => Response;
-}
-
-function entryOf(answer: Answer): api.GetResponse {
-  const { version, ageMs, ttlMs } = answer;
-  return { found: isOk(answer), value: answer.value(), version: BigInt(version), ageMs, ttlMs };
-}
-
-const found = (answer: Answer): { found: boolean } => ({ found: isOk(answer) });
-
-const get: Form<api.GetRequest, api.GetResponse> = { kind: Kind.GET, respond: entryOf };
-const remove: Form<api.DeleteRequest, api.DeleteResponse> = { kind: Kind.DELETE, respond: found };
-const touch: Form<api.TouchRequest, api.TouchResponse> = { kind: Kind.TOUCH, respond: found };
-
-const set: Form<api.SetRequest, api.SetResponse> = {
-  kind: Kind.SET,
-  options: ({ tags, ifAbsent, ifVersion, lease }) =>
-    tags.length > 0 || ifAbsent || ifVersion || lease ? { tags, ifAbsent, ifVersion, lease } : undefined,
-  respond: (answer) => ({ version: BigInt(answer.version), stored: isOk(answer) }),
-};
-
-const fetch: Form<api.FetchRequest, api.FetchResponse> = {
-  kind: Kind.FETCH,
-  options: () => WITH_CONTENT_TYPE,
-  respond: (answer) => ({
-    ...entryOf(answer),
-    source: answer.outcome & Outcome.LOADED ? api.Source.ORIGIN : api.Source.CACHE,
-    stale: (answer.outcome & Outcome.STALE) !== 0,
-    contentType: answer.contentType,
-  }),
-};
-
-const increment: Form<api.IncrementRequest, api.IncrementResponse> = {
-  kind: Kind.INCREMENT,
-  options: ({ delta }) => ({ delta }),
-  respond: (answer) => ({
-    value: Number(asBuffer(answer.value()).toString()),
-    version: BigInt(answer.version),
-  }),
-};
-
-const lease: Form<api.LeaseRequest, api.LeaseResponse> = {
-  kind: Kind.LEASE,
-  respond: (answer) =>
-    isOk(answer)
-      ? { ...entryOf(answer), lease: 0n }
-      : { found: false, value: NO_BYTES, version: 0n, lease: BigInt(answer.version) },
-};
-
-const renewLease: Form<api.RenewLeaseRequest, api.RenewLeaseResponse> = {
-  kind: Kind.RENEW_LEASE,
-  options: ({ lease }) => ({ lease }),
-  respond: (answer) => ({ held: isOk(answer) }),
-};
-
 type Handler<Request> = (call: GuardedCall, request: Request) => void;
-type Ending = (end: Answer | FreshetError) => void;
+/** `index` is the place of the operation in its batch. */
+type Ending = (end: Answer | FreshetError, index: number) => void;
 
 class UnaryOperation extends ServedOperation {
+  index = 0;
   private readonly call: GuardedCall;
   private readonly intake: Intake;
   private readonly ending: Ending;
@@ -122,14 +51,30 @@ class UnaryOperation extends ServedOperation {
     return this.call.isOver;
   }
 
+  take(request: KeyRequest): void {
+    this.namespace = request.namespace || DEFAULT_NAMESPACE;
+    if ("data" in request) {
+      this.data = request.data;
+      this.start = request.start;
+      this.end = this.keyEnd = request.keyEnd;
+      return;
+    }
+    const { key, asker = NO_BYTES, value = asker } = request;
+    this.keyEnd = Buffer.byteLength(key);
+    this.end = this.keyEnd + value.length;
+    this.data = Buffer.allocUnsafe(this.end);
+    this.data.set(value, this.data.write(key));
+    this.ttlMs = Number(request.ttlMs ?? request.leaseMs ?? 0);
+  }
+
   answer(answer: Answer): void {
     this.intake.answered(this, answer);
-    this.ending(answer);
+    this.ending(answer, this.index);
   }
 
   fail(error: FreshetError): void {
     this.intake.failed(this, error);
-    this.ending(error);
+    this.ending(error, this.index);
   }
 
   refuse(): void {
@@ -146,52 +91,41 @@ export function unaryCalls(host: Host, intake: Intake, backend: Backend): Record
     return baggage ? { ...trace, baggage } : trace;
   }
 
-  function run<Request extends KeyRequest>(
+  function operationOf<Request extends KeyRequest>(
     form: Form<Request, unknown>,
     request: Request,
     call: GuardedCall,
     trace: TraceHeaders | undefined,
-    target: Backend,
     ending: Ending,
-  ): void {
-    const { key, asker = NO_BYTES, value = asker } = request;
+  ): UnaryOperation {
     const operation = new UnaryOperation(call, intake, ending);
     operation.kind = form.kind;
-    operation.namespace = request.namespace || DEFAULT_NAMESPACE;
-    operation.keyEnd = Buffer.byteLength(key);
-    operation.end = operation.keyEnd + value.length;
-    operation.data = Buffer.allocUnsafe(operation.end);
-    operation.data.set(value, operation.data.write(key));
-    operation.ttlMs = Number(request.ttlMs ?? request.leaseMs ?? 0);
+    operation.take(request);
     operation.options = trace ? { ...form.options?.(request), ...trace } : form.options?.(request);
-    operation.arrivedMs = performance.now();
-    operation.deadlineMs = operation.arrivedMs + call.leftMs;
-    intake.accept(operation, target, operation.arrivedMs);
+    return operation;
   }
 
   function single<Request extends KeyRequest, Response>(form: Form<Request, Response>): Handler<Request> {
-    return (call, request) =>
-      run(form, request, call, traceOf(form.kind, call), backend, (end) =>
+    return (call, request) => {
+      const operation = operationOf(form, request, call, traceOf(form.kind, call), (end) =>
         end instanceof Error ? call.finish(statusOf(end)) : call.reply(form.respond(end)),
       );
+      operation.arrivedMs = performance.now();
+      operation.deadlineMs = operation.arrivedMs + call.leftMs;
+      intake.accept(operation, backend, operation.arrivedMs);
+    };
   }
 
-  function batch<Request extends KeyRequest, Response>(
-    form: Form<Request, Response>,
-  ): Handler<{ requests: Request[] }> {
+  function batch<Request extends KeyRequest>(form: Form<Request, unknown>): Handler<{ requests: Request[] }> {
     return (call, { requests }) => {
       let left = requests.length;
       if (left > limits.batchOperations)
         return call.refuse(overLimit("the batch", left, limits.batchOperations, "operations"));
-      const results = requests.map(() => ({
-        response: undefined as Response | undefined,
-        failure: undefined as Failure | undefined,
-      }));
-      if (left === 0) return call.reply({ results });
+      const results = forms.resultsFor(form, left);
+      if (left === 0) return call.reply(results.finish());
       const caller = traceOf(form.kind, call, MAX_BATCH_BAGGAGE_CHARACTERS / left);
       const trace = new BatchTrace(host, form.kind, call.method.path, left, caller);
       let [valueBytes, failures] = [0, 0];
-      const permitted = restrict(backend, call.grant);
       call.quotas.shedder.spend(left * WORK.unaryBatchOperation);
       const keep = (answer: Answer): Answer | FreshetError => {
         if (valueBytes + answer.valueBytes > MAX_BATCH_VALUE_BYTES) return batchIsFull();
@@ -202,35 +136,61 @@ export function unaryCalls(host: Host, intake: Intake, backend: Backend): Record
         valueBytes += answer.valueBytes;
         return answer;
       };
-      requests.forEach((request, index) =>
-        run(form, request, call, trace.parentOf(index), permitted, (outcome) => {
-          const end = outcome instanceof Error ? outcome : keep(outcome);
-          if (end instanceof Error) {
-            failures++;
-            results[index].failure = toFailure(end);
-          } else results[index].response = form.respond(end);
-          if (--left > 0) return;
-          call.hold(-valueBytes);
-          trace.end(failures);
-          call.reply({ results });
-        }),
+      const ending: Ending = (outcome, index) => {
+        const end = outcome instanceof Error ? outcome : keep(outcome);
+        if (end instanceof Error) {
+          failures++;
+          results.fail(index, end);
+        } else results.answer(index, end);
+        if (--left > 0) return;
+        call.hold(-valueBytes);
+        trace.end(failures);
+        call.reply(results.finish());
+      };
+      runInGroups(call, requests.length, (index) =>
+        operationOf(form, requests[index], call, trace.parentOf(index), ending),
       );
     };
   }
 
+  function runInGroups(
+    call: GuardedCall,
+    count: number,
+    operationAt: (index: number) => UnaryOperation,
+  ): void {
+    const permitted = restrict(backend, call.grant);
+    const arrivedMs = performance.now();
+    const deadlineMs = arrivedMs + call.leftMs;
+    intake.meter.gather();
+    for (let index = 0; index < count;) {
+      const group: UnaryOperation[] = [];
+      for (; index < count && group.length < GROUP_OPERATIONS; index++) {
+        const operation = operationAt(index);
+        operation.index = index;
+        operation.arrivedMs = arrivedMs;
+        operation.deadlineMs = deadlineMs;
+        group.push(operation);
+      }
+      permitted.prepare?.(group);
+      const nowMs = performance.now();
+      for (const operation of group) intake.accept(operation, permitted, nowMs);
+    }
+    intake.meter.release();
+  }
+
   return {
-    get: single(get),
-    set: single(set),
-    delete: single(remove),
-    fetch: single(fetch),
-    increment: single(increment),
-    touch: single(touch),
-    lease: single(lease),
-    renewLease: single(renewLease),
-    batchGet: batch(get),
-    batchSet: batch(set),
-    batchDelete: batch(remove),
-    batchFetch: batch(fetch),
+    get: single(forms.get),
+    set: single(forms.set),
+    delete: single(forms.remove),
+    fetch: single(forms.fetch),
+    increment: single(forms.increment),
+    touch: single(forms.touch),
+    lease: single(forms.lease),
+    renewLease: single(forms.renewLease),
+    batchGet: batch(forms.get),
+    batchSet: batch(forms.set),
+    batchDelete: batch(forms.remove),
+    batchFetch: batch(forms.fetch),
   };
 }
 

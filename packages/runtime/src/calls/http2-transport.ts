@@ -18,6 +18,31 @@ export function httpRefusalOf(headers: IncomingHttpHeaders): number | undefined 
   return headers[":method"] === "POST" ? undefined : 405;
 }
 
+/** Node keeps a closed stream until a full garbage collection. Listeners of its own would keep the call alive with it. */
+const CALL = Symbol("call");
+type CarryingStream = ServerHttp2Stream & { [CALL]: GuardedCall | undefined };
+
+function onData(this: CarryingStream, chunk: Buffer): void {
+  this[CALL]?.receive(chunk);
+}
+
+function onEnd(this: CarryingStream): void {
+  this[CALL]?.endRequests();
+}
+
+function onClose(this: CarryingStream): void {
+  this[CALL]?.close();
+  this[CALL] = undefined;
+}
+
+function senderOf(trailers: OutgoingHttpHeaders): (this: ServerHttp2Stream) => void {
+  return function () {
+    this.sendTrailers(trailers);
+  };
+}
+
+const sendOk = senderOf(OK_TRAILERS);
+
 export class Http2Transport implements CallTransport {
   private readonly stream: ServerHttp2Stream;
   private readonly headers: OutgoingHttpHeaders;
@@ -34,14 +59,9 @@ export class Http2Transport implements CallTransport {
   }
 
   carry(call: GuardedCall): void {
-    const { stream } = this;
-    stream.on("close", () => {
-      call.close();
-      // Node keeps a closed stream until a full garbage collection, and its listeners would keep the call alive.
-      stream.removeAllListeners();
-    });
-    stream.on("data", (chunk: Buffer) => call.receive(chunk));
-    stream.on("end", () => call.endRequests());
+    const stream = this.stream as CarryingStream;
+    stream[CALL] = call;
+    stream.on("close", onClose).on("data", onData).on("end", onEnd);
     call.start();
   }
 
@@ -69,7 +89,7 @@ export class Http2Transport implements CallTransport {
     if (!this.isAccepted && !lastBytes)
       return stream.respond({ ...this.headers, ...trailers }, { endStream: true });
     this.accept();
-    stream.on("wantTrailers", () => stream.sendTrailers(trailers));
+    stream.on("wantTrailers", status === OK ? sendOk : senderOf(trailers));
     stream.end(lastBytes);
   }
 
