@@ -27,6 +27,8 @@ interface ColumnType<T extends Column> {
 export class Columns {
   readonly maxRows: number;
   private readonly columns: Column[] = [];
+  /** The same as bytes, so that one loop reads them all without asking each for its type. */
+  private readonly raw: { readonly bytes: Uint8Array; readonly width: number }[] = [];
   private rowCount = 0;
   private bytesPerRow = 0;
 
@@ -89,7 +91,8 @@ export class Columns {
   /** Reads these rows, to have them in the processor's cache. The result means nothing. */
   touch(ids: Int32Array, count: number): number {
     let sink = 0;
-    for (const column of this.columns) for (let at = 0; at < count; at++) sink ^= column[ids[at]];
+    for (const { bytes, width } of this.raw)
+      for (let at = 0; at < count; at++) sink ^= bytes[ids[at] * width];
     return sink;
   }
 
@@ -106,6 +109,7 @@ export class Columns {
     buffer.resize(this.rowCount * Type.BYTES_PER_ELEMENT);
     const column = new Type(buffer);
     this.columns.push(column);
+    this.raw.push({ bytes: new Uint8Array(buffer), width: Type.BYTES_PER_ELEMENT });
     this.bytesPerRow += Type.BYTES_PER_ELEMENT;
     return column;
   }

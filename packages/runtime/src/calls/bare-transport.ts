@@ -11,6 +11,7 @@ import {
 } from "@freshet/protocol";
 import { read } from "../access/member-proof.js";
 import type { CallStatus, CallTransport, GuardedCall } from "../admission/guarded-call.js";
+import { BusyPoll } from "./busy-poll.js";
 
 /** A caller's ping may be stuck behind its requests, so it hears from the member this often without asking. */
 const SIGN_OF_LIFE_MS = 100;
@@ -34,6 +35,7 @@ export async function readBareHeaders(socket: Socket): Promise<IncomingHttpHeade
 
 export class BareTransport implements CallTransport {
   private readonly socket: Socket;
+  private readonly poll = new BusyPoll();
   private timer: NodeJS.Timeout | undefined = undefined;
   /** Whether bytes have come since any were last written. */
   private owesSign = false;
@@ -56,7 +58,9 @@ export class BareTransport implements CallTransport {
     socket.on("data", (chunk: Buffer) => {
       this.owesSign = true;
       this.hear();
+      this.poll.arrived();
       call.receive(chunk);
+      this.poll.handled();
       if (!this.owesSign) return;
       if (chunk.length === EMPTY_FRAME.length) this.signOfLife();
       else this.signSoon();
