@@ -210,11 +210,15 @@ export class EntryTable {
     }
   }
 
+  /** Whether invalidated or dropped entries may still take up memory. */
+  get isSweeping(): boolean {
+    return this.hasDropped || this.invalidations.size > 0;
+  }
+
   /** One bounded step of housekeeping. True if the next should follow soon. */
   tidy(): boolean {
     const isHurried = this.hasDropped || this.invalidations.size > MAX_RULES / 4;
-    if (isHurried || this.invalidations.size > 0)
-      this.sweepSome(isHurried ? SWEEP_STEP.hurried : SWEEP_STEP.easy);
+    if (this.isSweeping) this.sweepSome(isHurried ? SWEEP_STEP.hurried : SWEEP_STEP.easy);
     const isOverCap = this.memory.tidy();
     return this.store.expire(this.clock.nowMs, EXPIRY_WORK) || isOverCap;
   }

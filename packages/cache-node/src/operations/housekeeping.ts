@@ -2,25 +2,32 @@
 import type { NodeState } from "../state/node-state.js";
 import type { Executor } from "./executor.js";
 
-const TIDY_MS = 20;
-const WAITERS_MS = 100;
+/** Waking costs an idle node more than anything that it then does. */
+const REST_MS = { behind: 1, sweeping: 20, idle: 100 };
 const SAMPLES_MS = 1000;
 
 /** Returns a function that stops it. */
 export function startHousekeeping(state: NodeState, executor: Executor): () => void {
+  const { clock, entries } = state;
+  let expireAtMs = 0;
   const tidy = (): void => {
-    state.clock.advance();
-    tidying = setTimeout(tidy, state.entries.tidy() ? 1 : TIDY_MS);
+    clock.advance();
+    const isBehind = entries.tidy();
+    tidying = setTimeout(
+      tidy,
+      isBehind ? REST_MS.behind : entries.isSweeping ? REST_MS.sweeping : REST_MS.idle,
+    );
+    if (clock.monotonicMs < expireAtMs) return;
+    expireAtMs = clock.monotonicMs + REST_MS.idle - REST_MS.sweeping;
+    executor.expire();
   };
-  let tidying = setTimeout(tidy, TIDY_MS);
-  const expiring = setInterval(() => executor.expire(), WAITERS_MS);
+  let tidying = setTimeout(tidy, REST_MS.idle);
   const sampling = setInterval(() => {
     state.sample.tick(performance.now());
-    state.entries.largest.trim();
+    entries.largest.trim();
   }, SAMPLES_MS);
   return () => {
     clearInterval(sampling);
     clearTimeout(tidying);
-    clearInterval(expiring);
   };
 }
