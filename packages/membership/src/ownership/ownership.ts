@@ -28,7 +28,7 @@ import type { Peer } from "./peer.js";
 import { Resync } from "./resync.js";
 import { Roster } from "./roster.js";
 import { allSlots, NO_SLOTS, SlotFlags, union, type SlotSet } from "./slot-set.js";
-import { AWAKE_MS, HEARTBEAT_MS, PATIENCE_MS, SETTLE_MS } from "./timing.js";
+import { AWAKE_MS, HEARTBEAT_MS, OWNERSHIP_TICK_MS, PATIENCE_MS, SETTLE_MS } from "./timing.js";
 import { promiseFeeds, releaseSurplus, reviewPulls, startHandoffs, startRebuilds } from "./transfers.js";
 import { checkpointOf, WarmRestart, type Checkpoint } from "./warm-restart.js";
 
@@ -340,6 +340,9 @@ export class SlotOwnership<C extends Change> {
     if (nowMs < awakeUntilMs) return;
     this.pauses.restart(nowMs);
     this.detector.restart(nowMs);
+    // It may run only long enough for one message to each peer, which should then answer what that peer asked.
+    if (this.isDormant && this.health.standby === "stalled")
+      for (const peer of this.roster.present) peer.listenFirst(nowMs + OWNERSHIP_TICK_MS);
     this.health.paused(this.resync !== undefined, nowMs);
     this.resync ??= new Resync(this.roster, this.claims.confirmed, awakeUntilMs - AWAKE_MS);
     this.failWaiters();

@@ -54,6 +54,7 @@ export class Peer<C extends Change> {
   private inFlight: PeerMessage<C> | undefined;
   private sequence = 0;
   private retryAtMs = 0;
+  private listenUntilMs = 0;
   private sequenceRead = 0;
   private changesRead = 0;
 
@@ -134,8 +135,13 @@ export class Peer<C extends Change> {
     this.retryAtMs = 0;
   }
 
+  /** Keeps the next message back until this time, or until one has been read from the peer. */
+  listenFirst(untilMs: number): void {
+    this.listenUntilMs = untilMs;
+  }
+
   canSend(nowMs: number): boolean {
-    return !this.inFlight && nowMs >= this.retryAtMs;
+    return !this.inFlight && nowMs >= Math.max(this.retryAtMs, this.listenUntilMs);
   }
 
   write(from: Process, status: Status | undefined, nowMs: number): PeerMessage<C> {
@@ -175,6 +181,7 @@ export class Peer<C extends Change> {
     if (sequence <= this.sequenceRead) return undefined;
     const fresh = changes.slice(Math.max(0, this.changesRead - changesBefore));
     this.sequenceRead = sequence;
+    this.listenUntilMs = 0;
     this.changesRead = changesBefore + changes.length;
     // It may fall silent right after this, with our own message still unanswered.
     this.silentSinceMs = this.inFlight ? nowMs : Infinity;
