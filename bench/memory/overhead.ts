@@ -8,7 +8,7 @@ import { type PeerServer, startMemcached, startRedis } from "../support/peer-ser
 
 const ENTRIES = 2_000_000;
 /** Fewer, because a load takes far longer than a set. */
-const LOADED_ENTRIES = 100_000;
+const LOADED_ENTRIES = 1_000_000;
 const MEMORY_MIB = 1024;
 const TTL_SECONDS = 3600;
 const BATCH = 1000;

@@ -5,6 +5,8 @@ import { inPercent, keyOf, type LoneNode, withNode } from "../support/lone-node.
 import { cpuMs } from "../support/peer-servers.js";
 
 const SESSIONS = 100_000;
+/** Written once, so the eviction policy has no reason to prefer them to the bulk entries. */
+const NEW_SESSIONS = 50_000;
 const BULK_WRITES = 400_000;
 const ROUNDS = 7;
 const OPERATIONS = 100_000;
@@ -41,22 +43,28 @@ async function compare(nodes: readonly LoneNode[]): Promise<string[][]> {
       `${capped.toFixed(2)} µs (${(capped / plain).toFixed(2)}x)`,
     ]);
   }
-  const kept: string[] = [];
+  const kept = { sessions: [] as string[], fresh: [] as string[] };
   for (const lone of nodes) {
+    await forEach(0, NEW_SESSIONS, (n) => lone.cache.namespace("fresh").set(keyOf(n), value));
     await forEach(200_000, 200_000 + BULK_WRITES, async (n) => {
       await writeBulk(lone, n);
       await lone.cache.namespace("bulk").get(keyOf(n));
     });
-    kept.push(
-      inPercent((await lone.node.metric("freshet_namespace_entries", { namespace: "sessions" })) / SESSIONS),
-    );
+    const left = (namespace: string): Promise<number> =>
+      lone.node.metric("freshet_namespace_entries", { namespace });
+    kept.sessions.push(inPercent((await left("sessions")) / SESSIONS));
+    kept.fresh.push(inPercent((await left("fresh")) / NEW_SESSIONS));
   }
-  return [...rows, ["Sessions left after the bulk job", ...kept]];
+  return [
+    ...rows,
+    ["Much-used sessions left after the bulk job", ...kept.sessions],
+    ["New sessions left after it", ...kept.fresh],
+  ];
 }
 
 const configWith = (bulk: object): Record<string, unknown> => ({
   memory: "64MiB",
-  namespaces: { sessions: {}, bulk },
+  namespaces: { sessions: {}, fresh: {}, bulk },
 });
 const rows = await withNode(configWith({}), (plain) =>
   withNode(configWith({ maxMemory: "16MiB" }), (capped) => compare([plain, capped])),
