@@ -55,7 +55,14 @@ export async function hitCost(address: string, pids: readonly number[]): Promise
   if (misses > filled.misses || bypasses > filled.bypasses)
     throw new Error("some of the timed calls were not hits");
 
-  const header = ["Callers", "`get`s a second", "`fetch`es a second", "CPU, `get`", "CPU, `fetch`", "Ratio"];
+  const header = [
+    "Callers",
+    "`get`s a second",
+    "`fetch`es a second",
+    "CPU, `get`",
+    "CPU, `fetch`",
+    "CPU, median ratio",
+  ];
   const method =
     `CPU is for one call, in the client and all members together. Medians of ${ROUNDS} pairs of rounds, over ` +
     `${KEYS.length.toLocaleString("en")} entries of 100 bytes.`;

@@ -220,5 +220,5 @@ function notRepeatable(): FreshetError {
 
 function notKept({ keyEnd, end }: Operation): FreshetError {
   const cause = `the node cannot keep a value of ${end - keyEnd} bytes, given its memory and admission settings and the namespace's maxMemory`;
-  return new FreshetError("RESOURCE_EXHAUSTED", `${cause}; the older value is removed`);
+  return new FreshetError("RESOURCE_EXHAUSTED", `${cause}; any older value is removed`);
 }

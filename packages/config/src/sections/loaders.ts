@@ -8,15 +8,18 @@ export const allowLoaders = flag(
 );
 
 const settings = optional(
-  section("For loaders that services attach. What is set here wins over what they declare.", {
-    allow: flag("Whether loaders may attach. They never may where `origin` is set.", true),
-    maxQps: decimal("As for an origin.", undefined, { max: 100_000 }),
-    maxConcurrency: integer("As for an origin.", undefined, { min: 1 }),
-    timeout: duration("As for an origin. It takes the place of `maxLoadMs`.", undefined, {
-      min: "1ms",
-      max: "1h",
-    }),
-  }),
+  section(
+    "For loaders that services attach. What is set here wins over what they declare. `loaders: false` allows none.",
+    {
+      allow: flag("Whether loaders may attach. They never may where `origin` is set.", true),
+      maxQps: decimal("As for an origin.", undefined, { max: 100_000 }),
+      maxConcurrency: integer("As for an origin.", undefined, { min: 1 }),
+      timeout: duration("As for an origin. It takes the place of `maxLoadMs`.", undefined, {
+        min: "1ms",
+        max: "1h",
+      }),
+    },
+  ),
 );
 
 /** `loaders: false` is short for `loaders: { allow: false }`. */
