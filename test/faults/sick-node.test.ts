@@ -6,7 +6,8 @@ import { connect } from "@freshet/client";
 import { SLOT_COUNT } from "@freshet/protocol";
 import { expect, it, onTestFinished } from "vitest";
 import { makeCertificate } from "../support/certificates.js";
-import { type Cluster, type ClusterOptions, startCluster, waitFor } from "../support/cluster.js";
+import { type Cluster, type ClusterOptions, freePort, startCluster, waitFor } from "../support/cluster.js";
+import { freshet } from "../support/command.js";
 import { KEYS } from "../support/workload.js";
 
 async function start(options: ClusterOptions) {
@@ -45,6 +46,25 @@ it("gives no slots to a joiner whose certificate the others refuse, and says why
 
   expect(await readAll()).toEqual(KEYS);
   await cluster.nodes[2].kill();
+  expect(await joining).toBe("never ready");
+});
+
+it("names a joiner that advertises a wrong port, in the seed's log and in the status of both", async () => {
+  const cluster = await start({ nodes: 1 });
+  const { readAll } = await fill(cluster);
+  const wrong = `127.0.0.1:${await freePort()}`;
+  const joining = cluster.add("node", { flags: [`--advertise=${wrong}`] }).catch(() => "never ready");
+  const statusAt = ({ address }) =>
+    freshet(["status", "--address", address]).ended.then(({ stdout }) => stdout);
+
+  const problem = `node-2 keeps asking to join, but gets no answer at ${wrong}. Check its advertise setting`;
+  await waitFor("the seed's log", () => cluster.nodes[0].output.includes(problem));
+  await waitFor("the seed's status", async () => (await statusAt(cluster.nodes[0])).includes(`! ${problem}`));
+  expect(await statusAt(cluster.nodes[1])).toMatch(
+    /joining +0 \(0.0%\)[^]*! No member has answered.*advertise/,
+  );
+  expect(await readAll()).toEqual(KEYS);
+  await cluster.nodes[1].kill();
   expect(await joining).toBe("never ready");
 });
 

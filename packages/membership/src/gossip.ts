@@ -23,6 +23,8 @@ export interface GossipOptions extends Omit<Identity, "boot"> {
 export interface Gossip {
   readonly self: Member;
   readonly standing: Standing;
+  /** Sentences about processes that fail to join, this one included. */
+  readonly problems: readonly string[];
   /** Everyone by name, with this member and the lately departed. The same array until something changes. */
   members(): readonly Member[];
   /** Calls the listener after each change of `members()` or `standing`. Returns the way to stop. */

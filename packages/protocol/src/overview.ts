@@ -63,6 +63,8 @@ export interface MemberOverview extends MemberView {
   readonly configProblem?: string;
   /** The settings that have changed in that file and apply only after a restart. */
   readonly needsRestart?: readonly string[];
+  /** Sentences about processes that fail to join through it, or about its own failure to join. */
+  readonly joinProblems?: readonly string[];
   readonly slotShare: number;
   readonly isCoordinating: boolean;
   readonly node?: NodeFigures;

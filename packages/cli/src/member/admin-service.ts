@@ -70,7 +70,8 @@ function describe(members: readonly Member[], self: Member): MemberStatus[] {
     address: member.address,
     state: member.state,
     zone: member.zone,
-    slots: slots.get(member) ?? 0,
+    // Placement falls back on a joining node when there is no other, but it serves nothing.
+    slots: member.standby === "joining" ? 0 : (slots.get(member) ?? 0),
     memoryBytes: member.role === "node" ? member.weight : 0,
     draining: member.draining && isLive(member),
     standby: isLive(member) ? member.standby : "",

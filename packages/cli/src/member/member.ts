@@ -52,6 +52,7 @@ export async function createMember(
   const reloader = new Reloader(host, gossip, service, sources ?? {});
   const watcher = new ConfigWatcher(reloader);
   monitor.configState = reloader;
+  monitor.joinProblems = () => gossip.problems;
   if (sources) host.configCaughtUp = () => watcher.caughtUp();
   addAdminService(host, gossip, members, monitor, reloader);
   watchMembers(host, gossip, members);

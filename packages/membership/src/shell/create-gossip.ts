@@ -28,6 +28,8 @@ class GossipHandle implements Gossip {
   private heart: NodeJS.Timeout | undefined;
   /** Kept for an endpoint that is not listening yet. */
   private secrets: Secrets | undefined;
+  private strays: readonly string[] = [];
+  private hasWaitedForSeed = false;
   private updatesSent = 0;
   private updatesShown = 0;
 
@@ -38,6 +40,12 @@ class GossipHandle implements Gossip {
     this.self = this.settings.self;
     this.known = [this.self];
     this.standing = this.settings.seeds.length > 0 ? "seeking" : "alone";
+  }
+
+  get problems(): readonly string[] {
+    return this.hasWaitedForSeed && this.standing === "seeking"
+      ? [this.seedProblem, ...this.strays]
+      : this.strays;
   }
 
   members(): readonly Member[] {
@@ -93,12 +101,16 @@ class GossipHandle implements Gossip {
   }
 
   private async waitForSeed(): Promise<void> {
-    const { seeds, timing } = this.settings;
-    await this.until(() => this.standing !== "seeking", timing.seedWaitMs);
-    if (this.standing !== "seeking" || this.phase !== "listening") return;
-    this.log?.warn(
-      `No member has answered at ${seeds.join(", ")}; still trying. Check that one runs there with the same ` +
-        `cluster name and secret, that UDP reaches its port + 1, and that it can answer at ${this.self.address}.`,
+    await this.until(() => this.standing !== "seeking", this.settings.timing.seedWaitMs);
+    this.hasWaitedForSeed = true;
+    if (this.standing === "seeking" && this.phase === "listening") this.log?.warn(this.seedProblem);
+  }
+
+  private get seedProblem(): string {
+    return (
+      `No member has answered at ${this.settings.seeds.join(", ")}; still trying. Check that one runs there with the ` +
+      `same cluster name and secret, that UDP reaches its port + 1, and that it can answer at ${this.self.address} ` +
+      "(the advertise setting)."
     );
   }
 
@@ -129,6 +141,9 @@ class GossipHandle implements Gossip {
         this.standing = report.standing;
         this.updatesShown = report.updates;
         this.show(report.self, report.members);
+        break;
+      case "problems":
+        this.strays = report.problems;
         break;
       case "warning":
         this.log?.warn(report.message);

@@ -20,6 +20,7 @@ export class Endpoint {
   private pendingView: NodeJS.Immediate | undefined;
   private resolveSeedsAtMs = 0;
   private updates = 0;
+  private problems: readonly string[] = [];
 
   constructor(settings: Settings, report: (report: Report) => void) {
     const { cluster, self, timing, secrets, pulse } = settings;
@@ -69,6 +70,8 @@ export class Endpoint {
     }
     if (performance.now() >= this.resolveSeedsAtMs) this.resolveSeeds();
     this.apply(this.swim.tick(performance.now()));
+    if (this.swim.problems !== this.problems)
+      this.report({ type: "problems", problems: (this.problems = this.swim.problems) });
   }
 
   private resolveSeeds(): void {

@@ -32,6 +32,7 @@ export type Report =
       /** How many updates the view includes. */
       readonly updates: number;
     }
+  | { readonly type: "problems"; readonly problems: readonly string[] }
   | { readonly type: "warning"; readonly message: string }
   /** The last report. With `failure`, the port was never bound. */
   | { readonly type: "closed"; readonly failure?: string };

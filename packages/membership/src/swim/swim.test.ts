@@ -12,6 +12,20 @@ describe("joining", () => {
     expect([first.swim.standing, stray.swim.standing]).toEqual(["alone", "seeking"]);
   });
 
+  it("names a process that keeps knocking and hears no answer, once, until it has joined", () => {
+    const cluster = new FakeCluster();
+    const [seed] = cluster.form(3);
+    cluster.network.cut("m0:7420", "deaf:7420");
+    cluster.start("deaf", { seeds: ["m0:7420"] });
+    cluster.start("late", { seeds: ["m0:7420"] });
+    cluster.clock.advance(20_000);
+    const problem = expect.stringMatching(/^deaf keeps asking to join, but gets no answer at deaf:7420/);
+    expect([seed.swim.problems, seed.warnings]).toEqual([[problem], [problem]]);
+    cluster.network.heal();
+    cluster.clock.advance(2_000);
+    expect(seed.swim.problems).toEqual([]);
+  });
+
   it("has the whole view by the time it says it has joined, though packets are lost", () => {
     const cluster = new FakeCluster();
     cluster.form(50);

@@ -24,6 +24,7 @@ import type { Effect, Packet } from "./packet.js";
 import { Prober } from "./prober.js";
 import { RumourQueue } from "./rumour-queue.js";
 import { Joiner } from "./joiner.js";
+import { Strays } from "./strays.js";
 import { Sync } from "./sync.js";
 import { DEFAULT_TIMING, TICK_MS, type Timing } from "./timing.js";
 import { View } from "./view.js";
@@ -53,6 +54,7 @@ export class Swim {
   private readonly prober: Prober;
   private readonly sync: Sync;
   private readonly joiner: Joiner;
+  private readonly strays = new Strays((process) => this.view.holdsLive(process));
   private leaver: Leaver | undefined;
   private lastEventAtMs: number | undefined;
   /** Rises while the member is paused, and falls as fast while it runs. */
@@ -95,6 +97,11 @@ export class Swim {
     return this.view.size > 1 || this.joiner.expectsOthers ? "seeking" : "alone";
   }
 
+  /** Sentences about processes that fail to join. The same array until something changes. */
+  get problems(): readonly string[] {
+    return this.strays.problems;
+  }
+
   /** Everyone by name, with this member and the lately departed. The same array until something changes. */
   members(): readonly Member[] {
     return this.view.members();
@@ -112,6 +119,8 @@ export class Swim {
       this.sync.tick();
       this.gossip();
       this.forget();
+      for (const message of this.strays.tick(this.context.nowMs))
+        this.outbox.add({ type: "warning", message });
     }
     return this.effects();
   }
@@ -176,8 +185,10 @@ export class Swim {
 
   private greet({ sender: { member }, message }: Packet): void {
     const dialled = message.type === "knock" ? message.dialled : "";
-    if (member.name === this.self.name && member.boot === this.self.boot) this.joiner.found(dialled, member);
-    else if (message.type !== "greeting") this.outbox.send(member, { type: "greeting", dialled }, []);
+    if (member.name === this.self.name && member.boot === this.self.boot)
+      return this.joiner.found(dialled, member);
+    if (message.type === "knock") this.strays.knocked(member, this.context.nowMs);
+    if (message.type !== "greeting") this.outbox.send(member, { type: "greeting", dialled }, []);
   }
 
   private handle({ sender, message, rumours }: Packet): void {

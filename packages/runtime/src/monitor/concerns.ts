@@ -15,7 +15,7 @@ export function concernsOf(cluster: Pick<Overview, "members" | "origins" | "now"
     ...aboutRoles(cluster),
     ...cluster.members.flatMap((member) => [...aboutMember(member, cluster.answeredBy)]),
   ]
-    .concat([...aboutConfigFiles(cluster), ...aboutOrigins(cluster)])
+    .concat([...aboutJoining(cluster), ...aboutConfigFiles(cluster), ...aboutOrigins(cluster)])
     .sort(([a], [b]) => GRAVEST_FIRST.indexOf(a) - GRAVEST_FIRST.indexOf(b))
     .map(([severity, text]) => ({ severity, text: printable(text) }));
 }
@@ -44,6 +44,12 @@ function* aboutMember(member: MemberOverview, answeredBy: string): Iterable<Foun
   if (node?.waitingSlots) yield ["warning", `${name} cannot serve ${node.waitingSlots} of its slots yet.`];
   if (node?.arrivingSlots) yield ["notice", `${name} is receiving ${node.arrivingSlots} slots.`];
   if (draining) yield ["notice", `${name} is handing over its work before it leaves.`];
+}
+
+/** Each of a process's seeds says the same of it. */
+function aboutJoining({ members }: Pick<Overview, "members">): Found[] {
+  const problems = new Set(members.flatMap(({ joinProblems }) => joinProblems ?? []));
+  return [...problems].map((problem) => ["warning", problem]);
 }
 
 /** Members usually share a file, so those with the same complaint are named in one sentence. */

@@ -50,6 +50,8 @@ interface Reading extends ReadResponse {
 export class Monitor {
   /** Set by a node that refreshes. */
   refreshGrids: () => RefreshGrid[] = () => [];
+  /** Set by whatever runs the member's gossip. */
+  joinProblems: () => readonly string[] = () => [];
   /** Set by whatever reloads the member's config. */
   configState: { readonly problem: string; readonly needsRestart: readonly string[] } = {
     problem: "",
@@ -164,7 +166,12 @@ export class Monitor {
   private async readOwn(metrics: readonly string[]): Promise<ReadResponse> {
     const figures = await readFigures(this.host.metrics, metrics, this.refreshGrids());
     const { problem, needsRestart } = this.configState;
-    return { ...figures, configProblem: problem, needsRestart: [...needsRestart] };
+    return {
+      ...figures,
+      configProblem: problem,
+      needsRestart: [...needsRestart],
+      joinProblems: [...this.joinProblems()],
+    };
   }
 
   private keepSources(addresses: readonly string[]): void {
@@ -183,6 +190,7 @@ function describe(member: MemberView, wasAsked: boolean, reading: Reading | unde
     isSilent: wasAsked && !reading,
     configProblem: reading?.configProblem || undefined,
     needsRestart: reading?.needsRestart,
+    joinProblems: reading?.joinProblems,
     slotShare: member.slots / SLOT_COUNT,
     isCoordinating: levels.of("refresh_coordinating").sum() > 0,
     node: reading && member.role === "node" ? nodeFiguresOf(levels) : undefined,

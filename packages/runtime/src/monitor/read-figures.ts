@@ -11,7 +11,7 @@ export async function readFigures(
   registry: Registry,
   names: readonly string[],
   grids: RefreshGrid[],
-): Promise<Omit<ReadResponse, "configProblem" | "needsRestart">> {
+): Promise<Omit<ReadResponse, "configProblem" | "needsRestart" | "joinProblems">> {
   const wanted = new Set(names);
   const samples: Sample[] = [];
   for (const { name } of registry.getMetricsAsArray().filter((metric) => wanted.has(metric.name))) {

@@ -31,6 +31,8 @@ export interface ReadResponse {
   configProblem: string;
   /** The settings that have changed in that file and apply only after a restart. */
   needsRestart: string[];
+  /** Sentences about processes that fail to join through this member, or about its own failure to join. */
+  joinProblems: string[];
 }
 
 /** What would be one line of `/metrics`. */
@@ -113,7 +115,7 @@ export const ReadRequest: MessageFns<ReadRequest> = {
 };
 
 function createBaseReadResponse(): ReadResponse {
-  return { startedAtMs: 0, uptimeMs: 0, samples: [], grids: [], configProblem: "", needsRestart: [] };
+  return { startedAtMs: 0, uptimeMs: 0, samples: [], grids: [], configProblem: "", needsRestart: [], joinProblems: [] };
 }
 
 export const ReadResponse: MessageFns<ReadResponse> = {
@@ -135,6 +137,9 @@ export const ReadResponse: MessageFns<ReadResponse> = {
     }
     for (const v of message.needsRestart) {
       writer.uint32(50).string(v!);
+    }
+    for (const v of message.joinProblems) {
+      writer.uint32(58).string(v!);
     }
     return writer;
   },
@@ -200,6 +205,14 @@ export const ReadResponse: MessageFns<ReadResponse> = {
             message.needsRestart.push(reader.string());
             continue;
           }
+          case 7: {
+            if (tag !== 58) {
+              break;
+            }
+
+            message.joinProblems.push(reader.string());
+            continue;
+          }
         }
         if ((tag & 7) === 4 || tag === 0) {
           break;
@@ -223,6 +236,7 @@ export const ReadResponse: MessageFns<ReadResponse> = {
     message.grids = object.grids?.map((e) => RefreshGrid.fromPartial(e)) || [];
     message.configProblem = object.configProblem ?? "";
     message.needsRestart = object.needsRestart?.map((e) => e) || [];
+    message.joinProblems = object.joinProblems?.map((e) => e) || [];
     return message;
   },
 };
