@@ -42,6 +42,7 @@ export class Claims<C extends Change> {
     if ((candidacy & ~this.candidacy) !== NO_SLOTS) this.confirmRound = this.roster.askAll();
     this.claimed = claimed;
     this.serving &= claimed;
+    this.ready &= claimed;
     this.candidacy = candidacy;
     this.confirmed &= candidacy;
   }
@@ -54,6 +55,7 @@ export class Claims<C extends Change> {
   /** Stops serving the slots, and asks for them again. */
   reclaim(slots: SlotSet): void {
     this.serving &= ~slots;
+    this.ready &= ~slots;
     this.claimRound = this.roster.nextRound();
   }
 
@@ -79,7 +81,8 @@ export class Claims<C extends Change> {
       if (peer.hasAnswered(this.claimRound)) servedElsewhere |= status.serving;
       else unanswered |= concerns;
     }
-    const answered = pending & this.confirmed & ~unanswered & ~blocked;
+    // The last owner lets go of a slot that is ready. A node that becomes a candidate after that must ask this one.
+    const answered = pending & this.confirmed & (this.ready | ~unanswered) & ~blocked;
     const granted = answered & ~withheld;
     this.ready = answered & withheld;
     this.deferred = pending & servedElsewhere & ~granted;

@@ -40,6 +40,7 @@ describe("simulated clusters", () => {
     ["a node whose link flaps costs the others nothing", "sick", 1170],
     ["a node that cannot call out does not charge a joiner with every slot", "sick", 2961],
     ["a node that stutters does not hold up a joiner", "sick", 1456],
+    ["a node that turns deaf as another leaves does not hold up the heir", "sick", 4509],
   ])("%s", (_, name, seed) => {
     expectNoFailure(runScenario(name, seed), `npm run simulate -- --scenario ${name} --replay ${seed}`);
   });
