@@ -2,18 +2,19 @@
  * Refresh for one namespace, as a node and the simulator both use it. The holder of the entries reports what
  * happens to them by their ids, and asks for the best candidate whenever the origin has room.
  *
- * Each followed entry has a row in a table of the namespace's own, so other entries cost nothing. The rows are
- * kept packed: the last one moves into the place of one that is freed. The order knows entries by their rows.
+ * Each followed entry has a row in a table of the namespace's own, so other entries cost nothing. The order
+ * knows entries by their rows.
  *
  * Every call ignores an id that is not followed, except `loaded` and `adopt`, which start following it.
  */
-import { Columns, NONE } from "@freshet/engine";
+import { NONE } from "@freshet/engine";
 import { ageTemperature } from "./buckets/age-temperature.js";
 import { BucketOrder } from "./buckets/bucket-order.js";
 import { CyclicOrder } from "./buckets/cyclic.js";
 import { flushOrder } from "./buckets/flush.js";
 import { ExpectedGainOrder } from "./gain/expected-gain.js";
 import { type OutcomeListener, Outcomes } from "./outcomes.js";
+import { PackedRows } from "./packed-rows.js";
 import type {
   AgeTemperatureGrid,
   Candidate,
@@ -24,7 +25,6 @@ import type {
   RefreshOrderName,
   RefreshSettings,
 } from "./refresh-order.js";
-import { RowIndex } from "./row-index.js";
 import { Stamps } from "./stamps.js";
 
 export interface EntryHolder extends Lifetimes, OutcomeListener {
@@ -48,17 +48,13 @@ const BUILDERS: Record<Exclude<RefreshOrderName, "none">, (context: OrderContext
 
 /** The entries that a search for candidates may first bring up to date. */
 const MAX_CATCH_UP = 500;
-const MIN_SPARE_ROWS = 32;
 const STAMP_REACH_TTLS = 64;
 
 export class FollowedEntries {
   private readonly holder: EntryHolder;
-  private readonly table: Columns;
-  private readonly ids: Int32Array;
-  private readonly index: RowIndex;
+  private readonly rows: PackedRows;
   private readonly outcomes: Outcomes;
   private readonly order: RefreshOrder;
-  private count = 0;
   private reservedBytes = 0;
   private sweptAtMs = NaN;
 
@@ -67,9 +63,8 @@ export class FollowedEntries {
       throw new RangeError(`The refresh order "${name}" needs a TTL, not ${settings.ttlMs} ms.`);
     }
     this.holder = holder;
-    const table = (this.table = new Columns(holder.maxEntries));
-    const ids = (this.ids = table.int32());
-    this.index = new RowIndex(ids);
+    this.rows = new PackedRows(holder.maxEntries, (from, to) => this.order.moved(from, to));
+    const { table, ids } = this.rows;
     const stamps = new Stamps(Math.max(STAMP_REACH_TTLS * settings.ttlMs, settings.idleMs ?? 0));
     const outcomes = (this.outcomes = new Outcomes(table, stamps, settings.ttlMs, holder));
     const lifetimes: Lifetimes = {
@@ -87,7 +82,7 @@ export class FollowedEntries {
   }
 
   get size(): number {
-    return this.count;
+    return this.rows.count;
   }
 
   /** How long past its expiry the holder should keep an entry at most. */
@@ -96,7 +91,7 @@ export class FollowedEntries {
   }
 
   follows(id: number): boolean {
-    return this.index.rowOf(id) !== NONE;
+    return this.rows.rowOf(id) !== NONE;
   }
 
   /** The origin's answer has just been stored. For an entry that is new, this also counts the read that missed. */
@@ -119,7 +114,7 @@ export class FollowedEntries {
 
   /** A caller asked for the entry, fresh or expired. Returns whether it is followed. */
   read(id: number, nowMs: number): boolean {
-    const row = this.index.rowOf(id);
+    const row = this.rows.rowOf(id);
     if (row === NONE) return false;
     const loadedAtMs = this.holder.loadedAtMs(id);
     const ttlMs = this.holder.freshUntilMs(id) - loadedAtMs;
@@ -129,7 +124,7 @@ export class FollowedEntries {
   }
 
   removed(id: number): void {
-    const row = this.index.rowOf(id);
+    const row = this.rows.rowOf(id);
     if (row === NONE) return;
     this.order.removed(row);
     this.free(row);
@@ -137,11 +132,7 @@ export class FollowedEntries {
 
   /** The entry has a new id. */
   moved(from: number, to: number): void {
-    const row = this.index.rowOf(from);
-    if (row === NONE) return;
-    this.index.remove(from);
-    this.ids[row] = to;
-    this.index.put(row);
+    this.rows.rename(from, to);
     this.account();
   }
 
@@ -149,17 +140,17 @@ export class FollowedEntries {
   best(nowMs: number): Candidate | undefined {
     this.catchUp(nowMs);
     const candidate = this.order.best(nowMs);
-    return candidate && { id: this.ids[candidate.id], score: candidate.score };
+    return candidate && { id: this.rows.ids[candidate.id], score: candidate.score };
   }
 
   /** Takes the entry out of the running until `loaded`, `failed` or `removed`, one of which must follow. */
   started(id: number): void {
-    const row = this.index.rowOf(id);
+    const row = this.rows.rowOf(id);
     if (row !== NONE) this.order.started(row);
   }
 
   failed(id: number, nowMs: number): void {
-    const row = this.index.rowOf(id);
+    const row = this.rows.rowOf(id);
     if (row !== NONE) this.order.failed(row, nowMs);
   }
 
@@ -173,7 +164,7 @@ export class FollowedEntries {
     this.sweptAtMs = nowMs;
     this.outcomes.fade(nowMs);
     return this.order.sweep(nowMs, limit, (row) => {
-      const id = this.ids[row];
+      const id = this.rows.ids[row];
       this.free(row);
       this.holder.drop(id);
     });
@@ -190,7 +181,7 @@ export class FollowedEntries {
   }
 
   exportDemand(id: number, nowMs: number): Demand | undefined {
-    const row = this.index.rowOf(id);
+    const row = this.rows.rowOf(id);
     return row === NONE ? undefined : this.order.exportDemand(row, nowMs);
   }
 
@@ -204,12 +195,9 @@ export class FollowedEntries {
   }
 
   private store(id: number, degradation: number): number {
-    let row = this.index.rowOf(id);
+    let row = this.rows.rowOf(id);
     if (row === NONE) {
-      row = this.count++;
-      if (this.count > this.table.rows) this.fitTable();
-      this.ids[row] = id;
-      this.index.put(row);
+      row = this.rows.add(id);
       this.account();
     }
     const loadedAtMs = this.holder.loadedAtMs(id);
@@ -220,28 +208,12 @@ export class FollowedEntries {
   /** For a row that the order has let go of. */
   private free(row: number): void {
     this.outcomes.replaced(row);
-    this.index.remove(this.ids[row]);
-    const last = --this.count;
-    if (row !== last) {
-      this.table.copyRow(last, row);
-      this.index.put(row);
-      this.order.moved(last, row);
-    }
-    this.table.clearRow(last);
-    if (this.table.rows > this.count + 2 * this.spareRows()) this.fitTable();
+    this.rows.free(row);
     this.account();
   }
 
-  private spareRows(): number {
-    return MIN_SPARE_ROWS + (this.count >>> 8);
-  }
-
-  private fitTable(): void {
-    this.table.resize(Math.min(this.table.maxRows, this.count + this.spareRows()));
-  }
-
   private account(): void {
-    const bytes = this.table.bytes + this.index.bytes + (this.order.extraBytes ?? 0);
+    const bytes = this.rows.bytes + (this.order.extraBytes ?? 0);
     if (bytes !== this.reservedBytes) this.holder.reserve(bytes - this.reservedBytes);
     this.reservedBytes = bytes;
   }

@@ -10,5 +10,5 @@ export {
   type RefreshOrderName,
   type RefreshSettings,
 } from "./refresh-order.js";
-export { RowIndex } from "./row-index.js";
+export { PackedRows } from "./packed-rows.js";
 export { scoreBin, SCORE_BIN_COUNT } from "./scores.js";
