@@ -8,7 +8,7 @@ const SESSIONS = 100_000;
 /** Written once, so the eviction policy has no reason to prefer them to the bulk entries. */
 const NEW_SESSIONS = 50_000;
 const BULK_WRITES = 400_000;
-const ROUNDS = 7;
+const ROUNDS = 21;
 const OPERATIONS = 100_000;
 const value = Buffer.alloc(100, "v");
 
@@ -37,10 +37,11 @@ async function compare(nodes: readonly LoneNode[]): Promise<string[][]> {
     for (let round = 0; round < ROUNDS; round++)
       for (const index of round % 2 ? [0, 1] : [1, 0]) rounds[index].push(await cpuUs(nodes[index], work));
     const [plain, capped] = rounds.map(median);
+    const ratio = median(rounds[1].map((us, round) => us / rounds[0][round]));
     rows.push([
       `${name}, node CPU`,
       `${plain.toFixed(2)} µs`,
-      `${capped.toFixed(2)} µs (${(capped / plain).toFixed(2)}x)`,
+      `${capped.toFixed(2)} µs (${ratio.toFixed(2)}x)`,
     ]);
   }
   const kept = { sessions: [] as string[], fresh: [] as string[] };
